@@ -1,0 +1,1 @@
+"""The design space as numbers: its bounds, points in it, and projection onto it."""
