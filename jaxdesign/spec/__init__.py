@@ -1,0 +1,1 @@
+"""What the user asks: spaces, models and moments, read into exact polynomials."""
