@@ -1,0 +1,1 @@
+"""Files as people save them: problem files, run tables and saved designs."""

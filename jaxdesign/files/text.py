@@ -1,0 +1,98 @@
+"""The one place where the bytes of a user's text file become text."""
+
+import codecs
+import os
+from pathlib import Path
+
+from jaxdesign.errors import InputError, TooLargeError
+from jaxdesign.spec.names import quote
+
+FilePath = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 256 * 2**20
+SNIFFED_BYTES = 4096
+
+# The mark of UTF-32 starts with that of UTF-16, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_WESTERN = "cp1252"
+_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
+# Units and pasted signs. On a short file they look like noise to a statistical detector.
+_WESTERN_SIGNS = "°µ±×÷·²³–‘’“”€‰\u00a0".encode(_WESTERN)
+_CONTROL_CHARACTERS = [chr(code) for code in range(9)]
+
+
+def read_text(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """The text of a file in any usual encoding, with "\\n" for every kind of line end."""
+    return decode(read_bytes(path, max_bytes), os.fspath(path))
+
+
+def read_bytes(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """The content of a file of at most `max_bytes`."""
+    try:
+        with as_path(path).open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(data) > max_bytes:
+        raise TooLargeError(f"{path} is larger than {max_bytes:,} bytes, the limit for this file.")
+    return data
+
+
+def as_path(path: FilePath) -> Path:
+    """A path from the user, with ~ for the home folder."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"{quote(path)} is not the path of a file.")
+    return Path(os.path.expanduser(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or a Windows code page. `name` is for the refusal."""
+    text = _decode_any(data)
+    if text is None or any(character in text for character in _CONTROL_CHARACTERS):
+        raise InputError(f"{name} is not a text file, or is damaged. Save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_any(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return _attempt(data, encoding)
+    if b"\0" in data:
+        return _attempt(data, max(_WIDE_ENCODINGS, key=lambda wide: _ascii_share(data, wide)))
+    text = _attempt(data, "utf-8")
+    return text if text is not None else _attempt(data, _code_page(data))
+
+
+def _attempt(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _ascii_share(data: bytes, encoding: str) -> float:
+    """Digits and signs fill these files, so the right wide encoding shows the most ASCII."""
+    text = data[:SNIFFED_BYTES].decode(encoding, errors="replace")
+    return sum(" " <= character <= "~" for character in text) / len(text)
+
+
+def _code_page(data: bytes) -> str:
+    """The Western code page, unless the words that are not ASCII read better in another."""
+    if data.translate(None, _WESTERN_SIGNS).isascii():
+        return _WESTERN
+    from charset_normalizer import from_bytes  # Few files need it, and its import is slow.
+
+    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    matches = from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False)
+    best = matches.best()
+    if best is None:
+        return _WESTERN
+    ties = (match for match in matches if match.chaos <= best.chaos)
+    return _WESTERN if any(_WESTERN in m.could_be_from_charset for m in ties) else best.encoding
