@@ -46,6 +46,8 @@ REGIONS = {
     "teardrop": ("y^2 <= x^3*(1 - x)", [(0, 1), (-3 * ROOT3 / 16, 3 * ROOT3 / 16)]),
     "hyperbola": ("x*y <= 1; x >= 0.2; y >= 0.2", [(0.2, 5)] * 2),
     "triple product": ("x*y*z <= 1; x >= 0.5; y >= 0.5; z >= 0.5", [(0.5, 4)] * 3),
+    "hyperbola and line": ("x*y >= 2; x + y <= 3; x >= 0", [(1, 2)] * 2),
+    "cubic loop": ("x^3 + y^3 <= 3*x*y; x >= 0; y >= 0", [(0, 4 ** (1 / 3))] * 2),
     "diagonal": ("x == y; x*y <= 1", [(-1, 1)] * 2),
 }
 # The shift and the scale of x, y and z.

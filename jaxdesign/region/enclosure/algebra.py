@@ -48,7 +48,12 @@ def axes_of(poly: Poly) -> list[int]:
 
 def expansion(poly: Poly) -> int:
     """How many terms a shift of every variable makes, before like terms are collected."""
-    return sum(prod(m.count(axis) + 1 for axis in set(m)) for m in poly)
+    return sum(map(_divisors, poly))
+
+
+@lru_cache(maxsize=4096)
+def _divisors(monomial: Monomial) -> int:
+    return prod(monomial.count(axis) + 1 for axis in set(monomial))
 
 
 def tractable(polys: Iterable[Poly]) -> list[Poly]:

@@ -80,9 +80,9 @@ def _sort_and_apply_ranges(
 
 def _narrow_quickly(linear: list[Poly], curved: list[Poly], box: Box) -> bool:
     """Apply each ellipsoid and linear constraint once, and say whether the box is the least."""
-    uncut = set(box.open_axes()) if curved else set()
-    uncut = {axis for axis in uncut if box.low[axis] == -inf and box.high[axis] == inf}
-    ellipsoids = [poly for poly in curved if degree(poly) == 2 and narrow_ellipsoid(poly, box)]
+    uncut = {axis for axis, low in enumerate(box.low) if low == -inf and box.high[axis] == inf}
+    work = Work()
+    ellipsoids = [p for p in curved if degree(p) == 2 and narrow_ellipsoid(p, box, work)]
     for poly in linear:
         narrow_linear(poly, box)
     if not curved:
@@ -103,6 +103,9 @@ def _is_single(polys: list[Poly]) -> bool:
 def _narrow_thoroughly(polys: list[Poly], ranges: list[Poly], box: Box) -> None:
     """Propagate, derive consequences until the box is finite, and prune it until it is tight."""
     known, work = list(polys), Work()
+    if polys and not box.open_axes() and _prune(polys, box, work):
+        return
+    work = Work()
     _propagate(known, box, work)
     _narrow_open_axes(known, box, work)
     for _ in range(GENERATIONS):
@@ -126,8 +129,8 @@ def _derive(known: list[Poly], ranges: list[Poly], box: Box, work: Work) -> list
     """One more generation of consequences, each applied once."""
     _, linear, curved = _sort_and_apply_ranges(consequences(known + ranges, work), box)
     for poly in curved:
-        if degree(poly) == 2 and work.spend(_cost(poly)):
-            narrow_ellipsoid(poly, box)
+        if degree(poly) == 2:
+            narrow_ellipsoid(poly, box, work)
     return linear + curved
 
 

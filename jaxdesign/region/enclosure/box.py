@@ -4,12 +4,15 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from math import inf, isfinite, nextafter
+from math import inf, isfinite, isinf, nextafter
 
 import numpy as np
 
 from jaxdesign.errors import EmptySpaceError
 from jaxdesign.region.enclosure.limits import PROGRESS
+
+Interval = tuple[float, float]
+UNIT, HALF_LINE, LINE = (0.0, 1.0), (0.0, inf), (-inf, inf)
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,18 @@ class Box:
         """The exact centre and half-width of each of these bounded axes."""
         ends = {axis: (Fraction(self.low[axis]), Fraction(self.high[axis])) for axis in axes}
         return {axis: ((a + b) / 2, (b - a) / 2) for axis, (a, b) in ends.items()}
+
+    def anchor(self, axis: int) -> tuple[tuple[Fraction, Fraction], Interval]:
+        """The origin and step of x = origin + step * u, and the domain of u.
+
+        With an end as origin u is not negative, so products keep their signs.
+        """
+        near, far = sorted((self.low[axis], self.high[axis]), key=abs)
+        if isinf(near):
+            return (Fraction(0), Fraction(1)), LINE
+        if isinf(far):
+            return (Fraction(near), Fraction(1 if far > 0 else -1)), HALF_LINE
+        return (Fraction(near), Fraction(far) - Fraction(near)), UNIT
 
     def enclosure(self, proved: bool = True) -> Enclosure:
         return Enclosure(np.array(self.low), np.array(self.high), proved)

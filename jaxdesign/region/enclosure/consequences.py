@@ -37,9 +37,11 @@ def _candidates(known: Sequence[Poly], work: Work) -> Iterator[Poly]:
     for poly in known:
         yield from _discriminants(poly, work)
     for equality in known:
-        if negate(equality) in known:
+        if work.spend(len(equality) + len(known) / 10) and negate(equality) in known:
             yield from _substitutions(equality, known, work)
     for left, right in combinations(known, 2):
+        if not work.spend(len(left) + len(right)):
+            return
         # Linear pairs add nothing to the simplex method.
         if max(degree(left), degree(right)) > 1:
             yield from _combinations(left, right, work)

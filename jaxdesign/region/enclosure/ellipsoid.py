@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxdesign.region.enclosure.algebra import Poly, axes_of
 from jaxdesign.region.enclosure.box import Box, empty_space, round_down, round_up
-from jaxdesign.region.enclosure.limits import GUARD_BITS
+from jaxdesign.region.enclosure.limits import GUARD_BITS, Work
 
 
-def narrow_ellipsoid(poly: Poly, box: Box) -> bool:
+def narrow_ellipsoid(poly: Poly, box: Box, work: Work) -> bool:
     """Apply a quadratic if it is strictly concave in its variables, and say whether it is.
 
     With poly = c + b·x - x·Ax / 2, the centre is A⁻¹b, and the square of the half-width on
@@ -20,6 +20,8 @@ def narrow_ellipsoid(poly: Poly, box: Box) -> bool:
         return False
     slopes = [poly.get((axis,), 0) for axis in axes]
     is_rotated = any(len(m) == 2 and m[0] != m[1] for m in poly)
+    if is_rotated and not work.spend(_elimination_cost(poly, len(axes))):
+        return False
     solution = (_solve_dense if is_rotated else _solve_diagonal)(poly, axes, slopes)
     if solution is None:
         return False
@@ -34,6 +36,11 @@ def narrow_ellipsoid(poly: Poly, box: Box) -> bool:
         middle = centre << GUARD_BITS
         box.narrow(axis, round_down(middle - reach, bottom), round_up(middle + reach, bottom))
     return True
+
+
+def _elimination_cost(poly: Poly, size: int) -> float:
+    bits = size * max(c.bit_length() for m, c in poly.items() if len(m) == 2)
+    return size**3 * (1 + (bits / 600) ** 2) / 3
 
 
 # The numerators of A⁻¹b and of the diagonal of A⁻¹, and their positive common denominator.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf
+from math import inf, ulp
 
 import numpy as np
 
@@ -46,7 +46,9 @@ class Grid:
     def corners(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
         """The low and high corners of the cells, rounded outward, when the cube is `box`."""
         low, high = np.array(box.low), np.array(box.high)
-        step, error = (high - low) / 2.0**self.depths, (high - low) * ROUNDING
+        step = (high - low) / 2.0**self.depths
+        # The second term covers a step that underflows.
+        error = (high - low) * ROUNDING + ulp(0.0) * 2**MAX_DEPTH
         lows = np.nextafter(low + (step * self.cells - error), -inf)
         highs = np.nextafter(low + (step * (self.cells + 1) + error), inf)
         return np.maximum(lows, low), np.minimum(highs, high)

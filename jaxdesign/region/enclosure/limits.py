@@ -50,7 +50,7 @@ GUESS_MARGIN = 0.25
 
 # The allowance of one stage, in units of about a microsecond.
 STAGE_WORK = 1_500_000
-POLYTOPE_WORK = 5_000_000
+POLYTOPE_WORK = 3_000_000
 
 
 @dataclass

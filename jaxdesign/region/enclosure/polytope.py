@@ -117,7 +117,7 @@ class _Tableau:
 
     def _pivot(self, row: int, column: int) -> None:
         old, pivot = self.table, self.table[row, column]
-        if not self.work.spend(old.size * (1 + (pivot.bit_length() / 250) ** 2) / 5):
+        if not self.work.spend(old.size * (1 + (pivot.bit_length() / 200) ** 2) / 5):
             raise _OutOfWorkError
         # Every entry is a minor of the first table, so the division is exact.
         new = (old * pivot - old[:, column, None] * old[row]) // self.bottom

@@ -4,11 +4,19 @@ from collections import defaultdict
 from fractions import Fraction
 from math import inf, isinf, lcm
 
-from jaxdesign.region.enclosure.algebra import Poly, axes_of, by_power, negate, reframe
-from jaxdesign.region.enclosure.box import Box, above, below, empty_space, round_down, round_up
-from jaxdesign.region.enclosure.univariate import Interval, nonnegative_hull, supremum
-
-_UNIT, _HALF_LINE, _LINE = (0.0, 1.0), (0.0, inf), (-inf, inf)
+from jaxdesign.region.enclosure.algebra import Monomial, Poly, axes_of, by_power, negate, reframe
+from jaxdesign.region.enclosure.box import (
+    LINE,
+    UNIT,
+    Box,
+    Interval,
+    above,
+    below,
+    empty_space,
+    round_down,
+    round_up,
+)
+from jaxdesign.region.enclosure.univariate import nonnegative_hull, supremum
 
 
 def narrow_range(poly: Poly, axis: int, box: Box) -> None:
@@ -44,13 +52,16 @@ def narrow_polynomial(poly: Poly, box: Box) -> None:
     """Apply any constraint, as a polynomial in each variable with interval coefficients."""
     frame, domains = {}, {}
     for axis in axes_of(poly):
-        frame[axis], domains[axis] = _anchor(box.low[axis], box.high[axis])
+        frame[axis], domains[axis] = box.anchor(axis)
     local = reframe(poly, frame)
     if set(local) == {()} and local[()] < 0:
         raise empty_space()
     for axis in axes_of(local):
         origin, step = frame[axis]
         start, stop = _feasible_hull(by_power(local, axis), domains[axis], domains)
+        if isinf(start) or isinf(stop):
+            first, last = _sign_hull(local, axis, domains)
+            start, stop = max(start, first), min(stop, last)
         for end, is_upper in ((start, step < 0), (stop, step > 0)):
             if isinf(end):
                 continue
@@ -58,29 +69,42 @@ def narrow_polynomial(poly: Poly, box: Box) -> None:
             box.narrow(axis, *((-inf, above(value)) if is_upper else (below(value), inf)))
 
 
-def _anchor(low: float, high: float) -> tuple[tuple[Fraction, Fraction], Interval]:
-    """The origin and step of x = origin + step * u, and the domain of u.
-
-    With an end as origin u is not negative, so products keep their signs.
-    """
-    near, far = sorted((low, high), key=abs)
-    if isinf(near):
-        return (Fraction(0), Fraction(1)), _LINE
-    if isinf(far):
-        return (Fraction(near), Fraction(1 if far > 0 else -1)), _HALF_LINE
-    return (Fraction(near), Fraction(far) - Fraction(near)), _UNIT
-
-
 def _feasible_hull(parts: list[Poly], domain: Interval, domains: dict[int, Interval]) -> Interval:
     """An interval that holds every u of `domain` at which Σ parts[k] u^k can be non-negative."""
     upper = [_upper_bound(part, domains) for part in parts]
     ends = _nonnegative_ends(upper, domain[1])
-    if domain == _LINE:
+    if domain == LINE:
         upper[1::2] = [_upper_bound(negate(part), domains) for part in parts[1::2]]
         ends += [-end for end in _nonnegative_ends(upper, inf)]
-    if not ends:
+    return _hull(ends)
+
+
+def _sign_hull(poly: Poly, axis: int, domains: dict[int, Interval]) -> Interval:
+    """Write poly = Σ p(u) m over monomials m in the other variables, the constant among them.
+
+    If no m can be negative, then some p(u) must be non-negative, however large the m are.
+    """
+    groups: dict[Monomial, dict[int, int]] = defaultdict(dict, {(): {0: 0}})
+    for m, c in poly.items():
+        groups[tuple(other for other in m if other != axis)][m.count(axis)] = c
+    if any(_may_be_negative(m, domains) for m in groups):
+        return LINE
+    hulls = [nonnegative_hull(_dense(powers), *domains[axis]) for powers in groups.values()]
+    return _hull([end for hull in hulls for end in hull or ()])
+
+
+def _hull(points: list[float]) -> Interval:
+    if not points:
         raise empty_space()
-    return min(ends), max(ends)
+    return min(points), max(points)
+
+
+def _dense(powers: dict[int, int]) -> list[int]:
+    return [powers.get(power, 0) for power in range(max(powers) + 1)]
+
+
+def _may_be_negative(monomial: Monomial, domains: dict[int, Interval]) -> bool:
+    return any(domains[axis] == LINE and monomial.count(axis) % 2 for axis in monomial)
 
 
 def _nonnegative_ends(coefficients: list[Fraction | None], high: float) -> list[float]:
@@ -102,13 +126,13 @@ def _upper_bound(poly: Poly, domains: dict[int, Interval]) -> Fraction | None:
             mixed += c
         elif m[0] == m[-1]:
             pure[m[0]][len(m)] = c
-        elif c > 0 or any(domains[axis] == _LINE and m.count(axis) % 2 for axis in m):
-            if any(domains[axis] != _UNIT for axis in m):
+        elif c > 0 or _may_be_negative(m, domains):
+            if any(domains[axis] != UNIT for axis in m):
                 return None
             mixed += c
     total = Fraction(mixed)
     for axis, powers in pure.items():
-        peak = supremum([powers.get(k, 0) for k in range(max(powers) + 1)], *domains[axis])
+        peak = supremum(_dense(powers), *domains[axis])
         if peak is None:
             return None
         total += peak

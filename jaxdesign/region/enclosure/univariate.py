@@ -6,12 +6,11 @@ from fractions import Fraction
 from functools import lru_cache
 from math import gcd, inf, isinf, isqrt
 
-from jaxdesign.region.enclosure.box import round_down, round_up
+from jaxdesign.region.enclosure.box import Interval, round_down, round_up
 from jaxdesign.region.enclosure.limits import GUARD_BITS
 
 # The constant comes first, and the last coefficient is not zero.
 Coefficients = tuple[int, ...]
-Interval = tuple[float, float]
 
 
 def nonnegative_hull(coefficients: Sequence[int], low: float, high: float) -> Interval | None:
