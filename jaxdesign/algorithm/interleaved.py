@@ -1,0 +1,123 @@
+"""The default: recover and polish a design early, and solve only as far as its proof needs.
+
+A rough solve at a low order usually leads to the optimal design already. Its value then shows at
+once which orders are too loose to be worth solving accurately.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxdesign.algorithm.attempt import Attempt
+from jaxdesign.algorithm.ladder import AIM, Ladder
+from jaxdesign.recovery.polish import Polished, polish
+from jaxdesign.recovery.recover import Recovered, by_program, by_search, complete
+
+_ROUGH = 1e-3
+_REFINEMENT = 0.1
+_LOOK_EVERY = 200
+# An order that is not done after this many iterations is left for the next, if there is one.
+_PATIENCE = 800
+_ORDERS_WITHOUT_DESIGN = 3
+# A sensitivity this little above 1 does not call for another support point.
+_SLACK = 1e-7
+
+
+@dataclass
+class Interleaved:
+    """The best design so far, and where it came from."""
+
+    ladder: Ladder
+    design: Polished | None = None
+    origin: Recovered | None = None
+    _looks_optimal: bool = False
+    _estimates: list[float] = field(default_factory=list)
+
+    @property
+    def log_value(self) -> float:
+        return -np.inf if self.design is None else self.design.log_value
+
+    def run(self) -> None:
+        for attempt in self.ladder:
+            if self._try(attempt):
+                return
+            self._estimates.append(attempt.estimate)
+            if self.log_value == -np.inf and len(self._estimates) >= _ORDERS_WITHOUT_DESIGN:
+                break
+        self.ladder.settle(self.log_value)
+
+    def _try(self, attempt: Attempt) -> bool:
+        """Work on one order, until it proves the design or is seen not to."""
+        ladder, allowed = self.ladder, AIM * self.ladder.options.log_gap
+        tolerance, recovered_at, doubted = _ROUGH, np.inf, False
+        while True:
+            attempt.advance(tolerance, _LOOK_EVERY)
+            if not attempt.usable:
+                return False
+            if attempt.estimate == -np.inf:
+                ladder.certify(attempt, -np.inf)
+            # A gap that a higher order did not shrink is the design's fault, whatever it looked like.
+            if not doubted and self._is_short(attempt) and self._has_stalled(attempt):
+                self._looks_optimal, doubted, recovered_at = False, True, np.inf
+            if self._is_short(attempt) and attempt.residual < recovered_at / 3:
+                recovered_at = attempt.residual
+                self._recover(attempt, doubted)
+            ladder.gap = min(ladder.gap, attempt.estimate + attempt.residual - self.log_value)
+            margin = 3 * attempt.residual + allowed
+            if attempt.estimate - self.log_value > margin and self._is_settled(attempt, allowed):
+                return False
+            tolerance = max(attempt.residual * _REFINEMENT, min(allowed, attempt.residual / 2))
+            if attempt.residual <= 2 * allowed or attempt.finished:
+                aim = ladder.tighten(attempt, self.log_value)
+                if aim is None:
+                    return True
+                tolerance = aim
+            slow = attempt.run.iterations >= _PATIENCE and attempt.residual > allowed / 3
+            if attempt.finished or (slow and ladder.next_order(attempt.relaxation.order)):
+                return False
+
+    def _is_short(self, attempt: Attempt) -> bool:
+        """Whether the design is plainly below the relaxation."""
+        least = max(attempt.residual, self.ladder.options.log_gap / 4)
+        return self.log_value == -np.inf or attempt.estimate - self.log_value > least
+
+    def _has_stalled(self, attempt: Attempt) -> bool:
+        gap = attempt.estimate - self.log_value
+        if not self._estimates or gap < 10 * attempt.residual:
+            return False
+        return bool(self._estimates[-1] - attempt.estimate < gap / 10)
+
+    def _is_settled(self, attempt: Attempt, allowed: float) -> bool:
+        """Whether a more accurate solve is unlikely to lead to a better design."""
+        return self._looks_optimal or attempt.residual <= 10 * allowed
+
+    def _recover(self, attempt: Attempt, doubted: bool) -> None:
+        """Atoms if the moments are flat, else the search, and Nie's program as the last resort."""
+        ladder, order = self.ladder, attempt.relaxation.order
+        hierarchy, budget, target = ladder.hierarchy, ladder.budget, attempt.target()
+        if (atoms := attempt.atoms().support) is not None:
+            self._offer(Recovered(atoms, "flat", order), attempt)
+        if self._is_short(attempt) and not self._looks_optimal:
+            with ladder.clock("recovery"):
+                if doubted:
+                    hierarchy.look_closer()
+                found = by_search(hierarchy, target, budget)[0]
+            self._offer(found, attempt)
+        if self.design is not None and not self._looks_optimal:
+            goal = attempt.estimate - ladder.options.log_gap / 10 + attempt.residual
+            with ladder.clock("polish"):
+                self.design, self._looks_optimal = complete(
+                    hierarchy, self.design, goal, _SLACK, budget, ladder.effort
+                )
+        if doubted and self._is_short(attempt) and attempt.residual < _ROUGH**2:
+            with ladder.clock("recovery"):
+                result = by_program("nie", hierarchy, target, order + 1, budget)
+            if isinstance(result, Recovered):
+                self._offer(result, attempt)
+
+    def _offer(self, found: Recovered, attempt: Attempt) -> None:
+        ladder, multipliers = self.ladder, attempt.target().christoffel.multipliers
+        with ladder.clock("polish"):
+            design = polish(ladder.hierarchy.instance, found.support, multipliers, ladder.budget)
+        if self.design is None or design.log_value > self.log_value + _SLACK**2:
+            self.design, self.origin, self._looks_optimal = design, found, False

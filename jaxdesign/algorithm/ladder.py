@@ -1,0 +1,136 @@
+"""The climb through the orders: which to try, at what cost, and the best bound so far."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxdesign.algorithm.attempt import Attempt
+from jaxdesign.errors import InfeasibleMomentsError
+from jaxdesign.moments.bound import NO_BOUND
+from jaxdesign.moments.hierarchy import Hierarchy
+from jaxdesign.options import Options
+from jaxdesign.runtime import Stopwatch
+from jaxdesign.solver.run import Budget, iteration_seconds
+from jaxdesign.spec.names import quote
+
+MOST_DELTA = 9
+MOST_ITERATIONS = 5000
+# Without a time limit, a solve stops at this much nominal work in seconds: the first figure once
+# its design is within NEARLY_OPTIMAL of the relaxation, and the second before that.
+EFFORT = (45.0, 420.0)
+NEARLY_OPTIMAL = 5e-4
+_TYPICAL_ITERATIONS = 200
+_FEWEST_ITERATIONS = 100
+# A solve that `max_iterations` stops above this residual gains nothing from a higher order.
+_UNCONVERGED = 1e-3
+# The bound is proved this far inside the tolerance, which leaves room for thinning and rounding.
+AIM = 0.95
+
+
+class Ladder:
+    """Yields an attempt at each order, and keeps the bound."""
+
+    def __init__(self, hierarchy: Hierarchy, options: Options, budget: Budget, clock: Stopwatch):
+        self.hierarchy, self.options, self.budget, self.clock = hierarchy, options, budget, clock
+        self.bound = NO_BOUND
+        self.best: Attempt | None = None  # the one that gave the bound, or promises the lowest
+        self.gap = np.inf  # between the relaxation and the best design, as far as is known
+
+    @property
+    def effort(self) -> float:
+        """The nominal work at which the solve gives up."""
+        if self.options.time_limit is not None:
+            return np.inf
+        return EFFORT[0] if self.gap <= NEARLY_OPTIMAL else EFFORT[1]
+
+    def __iter__(self) -> Iterator[Attempt]:
+        order: int | None = self._first_order()
+        while order is not None:
+            try:
+                attempt = self._attempt(order)
+            except np.linalg.LinAlgError:  # the basis is spent: higher orders would be too
+                return
+            yield attempt
+            if attempt.usable and (self.best is None or _promise(attempt) <= _promise(self.best)):
+                self.best = attempt
+            stopped = self.options.max_iterations and attempt.run.exhausted
+            if stopped and attempt.residual > _UNCONVERGED:
+                return
+            order = self.next_order(order)
+
+    def next_order(self, order: int) -> int | None:
+        """The order after this one, if it is allowed and affordable."""
+        instance = self.hierarchy.instance
+        if self.options.delta is not None:
+            return None
+        # In the plane an order costs little more than the last, and nearly tight ones are slow.
+        planar = instance.regressors.basis.size(1) <= 3 and order > instance.least_order
+        for higher in (order + 2, order + 1) if planar else (order + 1,):
+            if higher <= instance.least_order + MOST_DELTA and self._affords(higher):
+                return higher
+        return None
+
+    def certify(self, attempt: Attempt, log_value: float) -> bool:
+        """Prove the attempt's bound, and say whether it shows that value to be optimal."""
+        bound = attempt.prove()
+        if bound.log_value == -np.inf:
+            raise self.infeasible("No design on the space has")
+        if bound.log_value < self.bound.log_value:
+            self.bound, self.best = bound, attempt
+        return self.bound.log_value - log_value <= AIM * self.options.log_gap
+
+    def tighten(self, attempt: Attempt, log_value: float) -> float | None:
+        """Certify the value if the iterate allows it, or else return the residual to aim for."""
+        allowed = AIM * self.options.log_gap
+        provable = attempt.provable()
+        if provable - log_value <= allowed and self.certify(attempt, log_value):
+            return None
+        room = max(log_value + allowed - attempt.estimate, allowed / 10)
+        excess = provable - attempt.estimate
+        return attempt.residual * (np.clip(0.6 * room / excess, 0.03, 0.5) if excess > 0 else 0.1)
+
+    def settle(self, log_value: float) -> None:
+        """No order proved the value optimal: get what bound the best one has to give."""
+        if (attempt := self.best) is None:
+            return
+        while not attempt.finished and self.budget.work < 1.2 * self.effort:
+            excess = attempt.provable() - attempt.estimate
+            if excess <= max(attempt.estimate - log_value, self.options.log_gap) / 4:
+                break
+            attempt.advance(attempt.residual / 4, _TYPICAL_ITERATIONS)
+        self.certify(attempt, log_value)
+
+    def infeasible(self, verdict: str) -> InfeasibleMomentsError:
+        listed = ", ".join(quote(b.source) for b in self.hierarchy.instance.statement.moments)
+        return InfeasibleMomentsError(
+            f"{verdict} all of {listed}. Loosen one of them, or give it a range."
+        )
+
+    def _first_order(self) -> int:
+        instance = self.hierarchy.instance
+        delta = self.options.delta
+        if delta is None:
+            # On a line, δ = 1 is flat, which spares the search.
+            delta = int(instance.regressors.basis.size(1) == 2)
+        return max(instance.least_order, instance.statement.model.degree + delta)
+
+    def _affords(self, order: int) -> bool:
+        if not self.hierarchy.fits(order):
+            return False
+        if self.options.time_limit is not None:
+            return self.hierarchy.nominal_seconds(order, 0) < self.budget.seconds_left
+        cost = self.hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS)
+        return self.budget.work + cost <= self.effort
+
+    def _attempt(self, order: int) -> Attempt:
+        with self.clock("setup"):
+            relaxation = self.hierarchy.relaxation(order)
+            self.budget.work += self.hierarchy.nominal_seconds(order, 0)
+            affordable = (self.effort - self.budget.work) / iteration_seconds(relaxation.program)
+            limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
+            return Attempt(relaxation, self.budget, limit, self.clock)
+
+
+def _promise(attempt: Attempt) -> float:
+    """A rough guess of the bound that an attempt can give."""
+    return attempt.estimate + (10 * attempt.residual if attempt.run.exhausted else 0.0)

@@ -1,0 +1,95 @@
+"""Graded polynomial bases that are orthonormal on a cloud, evaluated by their recurrence.
+
+Monomials are never used: their conditioning grows exponentially with the degree.
+"""
+
+from math import comb
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# A direction with a smaller singular value vanishes on the cloud: an equality removes it.
+VANISHING = 1e-9
+_COMPLEX_STEP = 1e-30
+
+
+class Basis(NamedTuple):
+    """Polynomials V₀ = 1, V₁ = u, V₂, … grouped by degree. A pytree.
+
+    The linear ones are u = (z - mean) @ linear, and each later degree follows from the last two:
+    V_{t+1} = [u ⊗ V_t, V_t, V_{t-1}] @ steps[t - 1].
+    """
+
+    mean: np.ndarray
+    linear: np.ndarray
+    steps: tuple[np.ndarray, ...]
+
+    @classmethod
+    def orthonormal(cls, cloud: np.ndarray, degree: int) -> "Basis":
+        """Block Lanczos on the cloud. Polynomials that vanish on it are left out."""
+        root = np.sqrt(len(cloud))
+        mean = cloud.mean(0)
+        linear = _whitening((cloud - mean) / root, cloud.shape[1])
+        u = (cloud - mean) @ linear
+        previous, current, steps = np.ones((len(cloud), 1)), u, []
+        for t in range(2, degree + 1):
+            products, known = _products(u, current), np.hstack([current, previous])
+            overlap = known.T @ products / len(cloud)
+            fresh = products - known @ overlap
+            correction = known.T @ fresh / len(cloud)
+            fresh -= known @ correction
+            mix = _whitening(fresh / root, comb(u.shape[1] + t - 1, t))
+            steps.append(np.vstack([mix, -(overlap + correction) @ mix]))
+            previous, current = current, fresh @ mix
+        return cls(mean, linear, tuple(steps))
+
+    @property
+    def degree(self) -> int:
+        return len(self.steps) + 1
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """The degree of each polynomial."""
+        widths = [1, self.linear.shape[1], *(step.shape[1] for step in self.steps)]
+        return np.repeat(np.arange(len(widths)), widths)
+
+    def size(self, degree: int) -> int:
+        """How many of the polynomials have at most this degree."""
+        return int((self.degrees <= degree).sum())
+
+    def __call__(self, z: Any, xp: Any = np) -> Any:
+        """Values of shape (ℓ, N) at points of shape (ℓ, n)."""
+        u = (z - self.mean) @ self.linear
+        layers = [xp.ones_like(z[:, :1]), u]
+        for step in self.steps:
+            inputs = [_products(u, layers[-1]), layers[-1], layers[-2]]
+            layers.append(xp.concatenate(inputs, axis=1) @ step)
+        return xp.concatenate(layers, axis=1)
+
+    def operators(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Multiplication by each variable, and each partial derivative, on coefficients.
+
+        Both have shape (n, N, N) and are fitted at the points z. Multiplication is right for
+        polynomials below the top degree. On a variety, derivatives are right along it.
+        """
+        values, degrees, n = self(z), self.degrees, z.shape[1]
+        fit = np.linalg.pinv(values)
+        stepped = z + 1j * _COMPLEX_STEP * np.eye(n)[:, None]
+        slopes = self(stepped.reshape(-1, n)).imag.reshape(n, *values.shape) / _COMPLEX_STEP
+        # Entries that the grading makes zero are set so, or their rounding would swamp the
+        # tiny leading coefficients of high monomials.
+        rise = degrees[:, None] - degrees
+        return (fit @ (z.T[:, :, None] * values)) * (rise <= 1), (fit @ slopes) * (rise < 0)
+
+
+def _products(u: Any, layer: Any) -> Any:
+    return (u[:, :, None] * layer[:, None, :]).reshape(len(u), u.shape[1] * layer.shape[1])
+
+
+def _whitening(columns: np.ndarray, most: int) -> np.ndarray:
+    """A mix of the columns that is orthonormal and spans their `most` largest directions."""
+    if not columns.shape[1]:
+        return np.zeros((0, 0))
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(columns, mode="r"), full_matrices=False)
+    rank = min(most, int((sizes > VANISHING).sum()))
+    return directions[:rank].T / sizes[:rank]

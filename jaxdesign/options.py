@@ -1,0 +1,69 @@
+"""The options of a solve, checked once."""
+
+import math
+import numbers
+from dataclasses import dataclass, fields
+from typing import Any
+
+from jaxdesign.errors import InputError
+from jaxdesign.spec.names import check_keys, quote, suggestion
+
+RECOVERIES = ("auto", "nie", "christoffel", "christoffel-trace", "search")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `Problem.solve`, which describes them."""
+
+    tol: float = 1e-6
+    delta: int | None = None
+    recovery: str = "auto"
+    recovery_order: int | None = None
+    polish: bool = True
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    seed: int = 0
+    progress: bool | None = None
+
+    @classmethod
+    def read(cls, options: dict[str, Any]) -> "Options":
+        check_keys(options, OPTION_NAMES, "option")
+        return cls(**options)
+
+    def __post_init__(self) -> None:
+        _require(_is_number(self.tol) and 0 < self.tol < 1, "tol", self.tol, "between 0 and 1")
+        check_integer("seed", self.seed, least=0)
+        for name, least in (("delta", 0), ("recovery_order", 0), ("max_iterations", 1)):
+            if getattr(self, name) is not None:
+                check_integer(name, getattr(self, name), least)
+        limit = self.time_limit
+        positive = limit is None or (_is_number(limit) and limit > 0)
+        _require(positive, "time_limit", limit, "a positive number of seconds")
+        _require(self.polish in (True, False), "polish", self.polish, "True or False")
+        _require(self.progress in (True, False, None), "progress", self.progress, "True or False")
+        if self.recovery not in RECOVERIES:
+            raise InputError(
+                f"Unknown recovery {quote(self.recovery)}. {suggestion(self.recovery, RECOVERIES)}"
+            )
+
+    @property
+    def log_gap(self) -> float:
+        """How far log φ may fall short of the bound in an optimal design."""
+        return -math.log1p(-self.tol)
+
+
+OPTION_NAMES = tuple(field.name for field in fields(Options))
+
+
+def check_integer(name: str, value: Any, least: int) -> None:
+    whole = _is_number(value) and isinstance(value, numbers.Integral)
+    _require(whole and value >= least, name, value, f"an integer, at least {least}")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _require(holds: Any, name: str, value: Any, form: str) -> None:
+    if not holds:
+        raise InputError(f"{name} must be {form}, not {quote(value)}.")

@@ -1,0 +1,111 @@
+"""A design problem, and the ways to solve it."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from jaxdesign.algorithm import solve
+from jaxdesign.criteria.choice import Choice
+from jaxdesign.design import Design, efficiency_text
+from jaxdesign.errors import UncertifiedWarning
+from jaxdesign.options import Options
+from jaxdesign.spec.space import Space
+from jaxdesign.spec.statement import Statement
+
+
+class Problem:
+    """A space, a model and a criterion.
+
+    `model` is a total degree or a list of polynomials. `criterion` is "D", "G", "A", "E", "I",
+    Kiefer's q <= 1, or one of `jaxdesign.criteria`. `moments` maps a polynomial to its required
+    mean under the design: a number, or (low, high) with None for an open side.
+    """
+
+    def __init__(
+        self, space: Space, model: Any, criterion: Any = "D", *, moments: Any = None
+    ) -> None:
+        self._statement = Statement.build(space, model, moments)
+        self._choice = Choice.read(criterion, self._statement)
+
+    @property
+    def space(self) -> Space:
+        return self._statement.space
+
+    def solve(
+        self,
+        parameters: Mapping[Any, Any] | None = None,
+        *,
+        tol: float = 1e-6,
+        delta: int | None = None,
+        recovery: str = "auto",
+        recovery_order: int | None = None,
+        polish: bool = True,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> Design:
+        """The optimal approximate design, with a proved bound.
+
+        Args:
+            parameters: values that replace the space's defaults.
+            tol: the design is "optimal" once it is proved to be 1 - tol efficient.
+            delta: the relaxation's order less the model's degree. None raises it as needed.
+            recovery: "auto", or one method that runs alone: "nie", "christoffel",
+                "christoffel-trace" or "search".
+            recovery_order: the recovery program's order less the degree. None raises it.
+            polish: refine the points and weights by Newton's method.
+            max_iterations: a cap on each ADMM run.
+            time_limit: seconds, after which the best design so far is returned.
+            seed: the same call with the same seed gives the same design.
+            progress: None shows progress on a terminal once a solve has taken a second.
+        """
+        options = Options(
+            tol, delta, recovery, recovery_order, polish, max_iterations, time_limit, seed, progress
+        )
+        return self._solve(parameters, options)
+
+    def _solve(self, parameters: Mapping[Any, Any] | None, options: Options) -> Design:
+        values = self._statement.parameter_values(parameters)
+        design = solve(self._statement, self._choice, values, options)
+        if design.status != "optimal":
+            warnings.warn(advice(design, options), UncertifiedWarning, stacklevel=3)
+        return design
+
+    def __repr__(self) -> str:
+        model = self._statement.to_dict()["model"]
+        return f"Problem({self.space!r}, {model!r}, {self._choice.to_data()!r})"
+
+
+def optimal_design(
+    space: Space, model: Any, criterion: Any = "D", *, moments: Any = None, **options: Any
+) -> Design:
+    """`Problem(space, model, criterion, moments=moments).solve(**options)` in one call."""
+    parameters = options.pop("parameters", None)
+    return Problem(space, model, criterion, moments=moments)._solve(
+        parameters, Options.read(options)
+    )
+
+
+def advice(design: Design, options: Options) -> str:
+    """What an uncertified design is worth, and what to try."""
+    limits = {
+        "raise max_iterations": options.max_iterations is not None,
+        "raise time_limit": options.time_limit is not None,
+        "leave delta to rise by itself": options.delta is not None,
+        "switch the polish on": not options.polish,
+        "use recovery='auto'": options.recovery != "auto",
+        "give every variable a range": not all(
+            b.proved for b in design.certificate._boxes.values()
+        ),
+    }
+    tries = [action for action, applies in limits.items() if applies] or [
+        "give a time_limit, which lifts the default cap on effort",
+        "state separate pieces of the space as a union",
+    ]
+    if design.efficiency_bound > 0:
+        worth = f"it is proved {efficiency_text(design.efficiency_bound)} efficient"
+        tries.append("accept it with a larger tol")
+    else:
+        worth = "no bound on its efficiency is proved"
+    return f"The design is not proved optimal to tol = {options.tol:g}: {worth}. You can {', or '.join(tries)}."

@@ -1,0 +1,1 @@
+"""From moments to points and weights: atoms, the recovery programs, search and polish."""

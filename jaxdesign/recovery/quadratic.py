@@ -1,0 +1,135 @@
+"""The function that the polish maximises over points and weights, and its quadratic model.
+
+It is log φ(M) - Σw, plus an augmented Lagrangian for the required means. Because φ is
+homogeneous, the weights of a maximum sum to 1 by themselves.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxdesign.criteria.base import Expansion
+from jaxdesign.moments.instance import Instance
+from jaxdesign.recovery.support import Support
+from jaxdesign.recovery.tangent import tangents
+
+# With more unknowns than this the points stay where they are, and only the weights move.
+MOST_UNKNOWNS = 4000
+_NEGLIGIBLE = 1e-13
+_LEAST_HEIGHT = 1e-3
+
+
+class Value(NamedTuple):
+    """The merit of one support."""
+
+    merit: float
+    expansion: Expansion
+    multipliers: np.ndarray  # the next estimate of those of the means
+    basis: np.ndarray  # the values of the regressors' basis at the points
+
+
+class Quadratic(NamedTuple):
+    """The unknowns are the ℓ weights, then one length for each free direction of a point."""
+
+    gradient: np.ndarray
+    stiffness: np.ndarray  # minus the Hessian
+    metric: np.ndarray  # the natural scale of each unknown, squared
+    owners: np.ndarray  # the point that each direction belongs to
+    directions: np.ndarray  # (unknowns - ℓ, n)
+    held: list[np.ndarray]  # the active walls, for each region that has points
+
+
+@dataclass(frozen=True)
+class Merit:
+    instance: Instance
+    smoothing: float
+    multipliers: np.ndarray
+    penalty: float
+
+    def __call__(self, support: Support) -> Value | None:
+        """None where the criterion is 0."""
+        instance, (points, _, weights) = self.instance, support
+        basis = instance.regressors.basis(points)
+        rows = (basis * np.sqrt(weights)[:, None]) @ instance.regressors.span
+        expansion = instance.criterion.expand(rows, self.smoothing)
+        if expansion is None or not np.isfinite(expansion.value):
+            return None
+        merit, moved = expansion.value - weights.sum(), self.multipliers
+        if len(instance.means):
+            moved = moved - self.penalty * (weights @ instance.means.polynomials.values(points))
+            moved = np.where(instance.means.is_equality, moved, np.maximum(moved, 0.0))
+            merit -= (moved - self.multipliers) @ (moved + self.multipliers) / (2 * self.penalty)
+        return Value(float(merit), expansion, moved, basis)
+
+    def quadratic(self, support: Support, value: Value) -> Quadratic:
+        instance, (points, _, w), shares = self.instance, support, value.expansion.shares
+        regressors, means = instance.regressors, instance.means.polynomials
+        frame = regressors.span @ value.expansion.frame
+        f, slopes = value.basis @ frame, value.basis @ regressors.slopes
+        df, pull = (slopes @ frame).swapaxes(0, 1), f * shares
+        # The height is the sensitivity: the merit's derivative in a weight, plus 1.
+        height = np.einsum("ia,ia->i", pull, f)
+        rise = 2 * (df @ pull[..., None])[..., 0]
+        inner = (pull @ frame.T) @ regressors.slopes.mT
+        bend = 2 * ((df * shares) @ df.mT + slopes.swapaxes(0, 1) @ inner.transpose(1, 2, 0))
+        a, da = means.values(points), means.gradients(points)
+        if len(instance.means):
+            rise += value.multipliers @ da
+            bend += np.einsum("j,ijkl->ikl", value.multipliers, means.hessians(points))
+        owners, t, bending, held = self._directions(support, rise)
+        u, along = (t[:, None] @ df[owners])[:, 0], np.einsum("vk,vk->v", t, rise[owners])
+        left = np.vstack([f / 2, w[owners, None] * u])
+        stiffness = _criterion_stiffness(value.expansion, left, f, owners)
+        if len(instance.means):
+            active = instance.means.is_equality | (value.multipliers > 0)
+            jacobian = np.vstack([a, w[owners, None] * (da[owners] @ t[..., None])[..., 0]])
+            stiffness += self.penalty * jacobian[:, active] @ jacobian[:, active].T
+        moves = len(w) + np.arange(len(owners))
+        stiffness[owners, moves] -= along
+        stiffness[moves, owners] -= along
+        one, other = np.nonzero(owners[:, None] == owners)
+        hessians = ((bend + bend.mT) / 2 + bending)[owners[one]]
+        curvatures = np.einsum("vk,vkl,vl->v", t[one], hessians, t[other])
+        stiffness[moves[one], moves[other]] -= w[owners[one]] * curvatures
+        floored = np.maximum(height, _LEAST_HEIGHT)
+        speed = (u**2).sum(axis=1) * w[owners] * floored[owners] + u**2 @ shares
+        metric = np.r_[floored * np.maximum((f**2).sum(1), 1), w[owners] * (speed + _LEAST_HEIGHT)]
+        gradient = np.r_[height + a @ value.multipliers - 1, w[owners] * along]
+        return Quadratic(gradient, stiffness, metric, owners, t, held)
+
+    def _directions(
+        self, support: Support, rise: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
+        count, n = support.points.shape
+        directions, bending = np.zeros((2, count, n, n))
+        free, held = np.zeros((count, n), bool), []
+        for region, rows in support.by_region(self.instance):
+            found = tangents(region, support.points[rows], rise[rows])
+            directions[rows], free[rows], bending[rows] = found[:3]
+            held.append(found.held)
+        free &= support.weights[:, None] > 0
+        free &= count + free.sum() <= MOST_UNKNOWNS
+        return np.nonzero(free)[0], directions[free], bending, held
+
+
+def _criterion_stiffness(
+    expansion: Expansion, left: np.ndarray, f: np.ndarray, owners: np.ndarray
+) -> np.ndarray:
+    """Minus the second derivative of log φ, for changes Δ = left·rightᵀ + right·leftᵀ of M.
+
+    The curvature has low rank, and each of its rank-one terms needs only inner products.
+    """
+    right = np.vstack([f, f[owners]])
+    values, vectors = np.linalg.eigh(expansion.curvature)
+    kept = np.abs(values) > _NEGLIGIBLE * np.abs(values).max()
+    coupled = 2 * (left * right) @ expansion.coupling
+    total = np.outer(-expansion.sign * coupled, coupled)
+    for size, vector in zip(values[kept], vectors.T[kept], strict=True):
+        scaled = left * (2 * size * vector)
+        term = scaled @ left.T
+        term *= (right * vector) @ right.T
+        total += term
+        term = scaled @ right.T
+        total += term * (right @ (left * vector).T)
+    return total

@@ -1,0 +1,70 @@
+"""Weighted points of the space, in its scaled coordinates."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxdesign.moments.instance import Instance
+from jaxdesign.region.region import Region
+
+
+class Support(NamedTuple):
+    """Each point belongs to one part of a union, whose constraints it keeps."""
+
+    points: np.ndarray  # (ℓ, n)
+    parts: np.ndarray  # (ℓ,)
+    weights: np.ndarray  # (ℓ,)
+
+    @classmethod
+    def on_part(cls, part: int, points: np.ndarray, weights: Any = 0.0) -> "Support":
+        return cls(points, np.full(len(points), part), np.zeros(len(points)) + weights)
+
+    @classmethod
+    def join(cls, supports: list["Support"]) -> "Support":
+        return cls(*map(np.concatenate, zip(*supports, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.weights)
+
+    def take(self, rows: np.ndarray) -> "Support":
+        return Support(self.points[rows], self.parts[rows], self.weights[rows])
+
+    def normalised(self) -> "Support":
+        """The points of positive weight, as a probability measure."""
+        kept = self.take(self.weights > 0)
+        return kept._replace(weights=kept.weights / (kept.weights.sum() or 1.0))
+
+    def by_region(self, instance: Instance) -> Iterator[tuple[Region, np.ndarray]]:
+        """Each region that holds points, and their rows."""
+        for part, region in enumerate(instance.domain.regions):
+            if len(rows := np.flatnonzero(self.parts == part)):
+                yield region, rows
+
+    def inside(self, instance: Instance) -> "Support":
+        """Projected onto the space, without the points that could not be."""
+        points, arrived = self.points.copy(), np.ones(self.size, bool)
+        for region, rows in self.by_region(instance):
+            points[rows], arrived[rows] = region.project(points[rows])
+        return self._replace(points=points).take(arrived)
+
+    def merged(self, instance: Instance, distance: float) -> "Support":
+        """Points that the model and the means cannot tell apart become the first of them.
+
+        The distance is relative, between the values of the basis, so it suits any degree.
+        """
+        features = [
+            instance.regressors(self.points),
+            instance.means.polynomials.values(self.points),
+        ]
+        f = np.hstack(features)
+        lengths = np.einsum("ij,ij->i", f, f)
+        gaps = f @ (-2 * f.T)
+        gaps += lengths
+        close = gaps <= (distance**2 - 1) * lengths[:, None]
+        first = (close | np.eye(self.size, dtype=bool)).argmax(axis=1) if self.size else self.parts
+        while (first[first] != first).any():
+            first = first[first]
+        weights = np.bincount(first, self.weights, self.size)
+        return self._replace(weights=weights).take(first == np.arange(self.size))

@@ -1,0 +1,69 @@
+"""How points may move on the boundary: the walls that hold them, and the directions left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxdesign.region.region import ON_BOUNDARY, Region
+
+_RIDGE = 1e-12
+_FREE = 1e-9
+# A wall with a shorter gradient is near a singular point, such as an apex, a crossing or a cusp.
+_NEAR_SINGULAR = 1e-4
+_SINGULAR = 1e-7
+_SETTLING_STEPS = 40
+
+
+class Tangents(NamedTuple):
+    """For each of ℓ points of one region."""
+
+    directions: np.ndarray  # (ℓ, n, n): a direction in each row
+    free: np.ndarray  # (ℓ, n): which rows the point may move along
+    bending: np.ndarray  # (ℓ, n, n): what the walls' curvature adds to the Hessian
+    held: np.ndarray  # (ℓ, m): the walls that it stays on
+
+
+def tangents(region: Region, z: np.ndarray, gradient: np.ndarray) -> Tangents:
+    """The active set of points that climb a function with this gradient."""
+    half, local = region.frame.half, region.frame.inward(z)
+    distances, normals = region.distances(z)
+    held = region.equality | (distances <= ON_BOUNDARY)
+    lengths = np.linalg.norm(region.constraints.gradients(local), axis=2)
+    pinned = (held & (lengths <= _SINGULAR)).any(axis=1)
+    while True:
+        walls = normals * held[..., None]
+        values, axes = np.linalg.eigh(walls.mT @ walls)
+        inverse = (values > _FREE) / (values + _RIDGE)
+        pushes = -(walls @ (axes @ (inverse[..., None] * (axes.mT @ (gradient * half)[..., None]))))
+        pulls = np.where(region.equality, 0.0, pushes[..., 0])
+        rows = np.flatnonzero(pulls.min(axis=1) < 0)
+        if not len(rows):
+            break
+        held[rows, pulls[rows].argmin(axis=1)] = False
+    scaled = pushes[..., 0] / np.maximum(lengths, _SINGULAR)
+    bending = np.einsum("ij,ijkl->ikl", scaled, region.constraints.hessians(local))
+    free = (values <= _FREE) & ~pinned[:, None]
+    return Tangents(axes.mT * half, free, bending / np.outer(half, half), held)
+
+
+def settle(region: Region, z: np.ndarray) -> np.ndarray:
+    """Put points that have nearly reached a singular point of a wall exactly on it.
+
+    Newton's method on g = 0 crawls there, and rounding stops it early; on ∇g = 0 it does not.
+    """
+    constraints, local = region.constraints, region.frame.inward(z)
+    flat = np.linalg.norm(constraints.gradients(local), axis=2) <= _NEAR_SINGULAR
+    z = z.copy()
+    for row, j in np.argwhere(flat & (np.abs(constraints.values(local)) <= _NEAR_SINGULAR**2)):
+        point = local[row]
+        for _ in range(_SETTLING_STEPS):
+            slope, hessian = constraints.gradients(point)[j], constraints.hessians(point)[j]
+            step = np.linalg.lstsq(hessian, slope, rcond=_RIDGE)[0]
+            point = point - step
+            if not np.abs(step).max() > np.finfo(float).eps:
+                break
+        settled = region.frame.outward(point)[None]
+        near = np.abs(point - local[row]).max() <= np.sqrt(_NEAR_SINGULAR)
+        if near and region.violation(settled)[0] <= region.resolution:
+            z[row] = settled[0]
+    return z

@@ -1,0 +1,82 @@
+"""Clouds of points in a part. They precondition the solver; no result depends on them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxdesign.region.domain import Domain, Piece, empty_space
+from jaxdesign.region.region import Region
+
+_FEWEST_DRAWS = 64
+_ROUNDS = 12
+# Drawing from a slightly larger box puts points on every face.
+_OVERSHOOT = 1.1
+# Below this share of draws reaching the part, it is located by paving instead.
+_POOR_YIELD = 0.5
+
+Draw = Callable[[int], np.ndarray]
+
+
+def sample(
+    domain: Domain, piece: Piece, count: int, rng: np.random.Generator, *, thorough: bool = False
+) -> np.ndarray:
+    """`count` points of a part, crowded toward its boundary as optimal designs are.
+
+    `thorough` paves the part first, which also finds its small and distant components.
+    """
+    region = piece.region
+    seeds = _land(region, _from_box(region, max(count // 2, _FEWEST_DRAWS), rng))
+    if thorough or len(seeds) < _POOR_YIELD * max(count // 2, _FEWEST_DRAWS):
+        lows, highs = piece.cells(domain.frame)
+        cell = rng.permutation(np.resize(np.arange(len(lows)), max(count, 2 * len(lows))))
+        draws = lows[cell] + (highs - lows)[cell] * rng.random((len(cell), lows.shape[1]))
+        seeds = rng.permutation(np.concatenate([seeds, _land(region, draws)]))
+    if not len(seeds):
+        raise empty_space([piece.part], proved=False)
+    return spread(region, seeds[: (count + 1) // 2], count, rng)
+
+
+def spread(region: Region, seeds: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Grow a cloud to `count` points along chords between its points.
+
+    Projection leaves a thin or many-dimensional part with boundary points alone, and chords
+    fill it in. The arcsine law along them keeps the boundary layer dense, and the chords that
+    overshoot land on every facet.
+    """
+    cloud = seeds
+    for _ in range(_ROUNDS):
+        missing = count - len(cloud)
+        if missing <= 0:
+            break
+        size = missing + missing // 8 + 4
+        start, end = cloud[rng.integers(len(cloud), size=(2, size))]
+        along = np.sin(np.pi / 2 * rng.random((size, 1))) ** 2
+        along[::3] = 1 + along[::3] / 2
+        cloud = np.concatenate([cloud, _land(region, start + along * (end - start))])
+    return np.resize(cloud, (count, cloud.shape[1]))
+
+
+def on_variety(region: Region, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Points that meet the equalities alone, in and around the part's box."""
+    constraints = region.constraints
+    variety = Region(
+        region.frame,
+        constraints._replace(coefficients=constraints.coefficients[:, region.equality]),
+        region.equality[region.equality],
+    )
+    shape = (count, len(region.frame.half))
+    draws = rng.normal(size=shape) * rng.choice([1.0, 2.0, 4.0], (count, 1))
+    return _land(variety, region.frame.outward(draws))
+
+
+def _from_box(region: Region, count: int, rng: np.random.Generator) -> np.ndarray:
+    n = len(region.frame.half)
+    strata = rng.permuted(np.tile(np.arange(count)[:, None], n), axis=0)
+    angles = np.pi * (strata + rng.random((count, n))) / count
+    sizes = rng.choice([1.0, _OVERSHOOT, 0.7], (count, 1), p=[0.5, 0.3, 0.2])
+    return region.frame.outward(sizes * np.cos(angles))
+
+
+def _land(region: Region, draws: np.ndarray) -> np.ndarray:
+    points, arrived = region.project(draws)
+    return points[arrived]

@@ -1,0 +1,142 @@
+"""Stacks of polynomials in floating point, with their first two derivatives."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+from math import comb
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxdesign.spec.polynomial import Terms
+
+Exponent = tuple[int, ...]
+
+
+class Frame(NamedTuple):
+    """The change of coordinates x = centre + half * z, which maps [-1, 1]ⁿ onto a box."""
+
+    centre: np.ndarray
+    half: np.ndarray
+
+    @classmethod
+    def around(cls, low: np.ndarray, high: np.ndarray) -> "Frame":
+        """A frame whose box holds [low, high]. A flat axis gets a width of its own size."""
+        centre = low / 2 + high / 2
+        half = np.maximum(high - centre, centre - low)
+        flat = half <= 4 * np.spacing(np.abs(centre))
+        return cls(centre, np.where(flat, np.maximum(np.abs(centre), 1.0), half))
+
+    def inward(self, x: Any) -> Any:
+        return (x - self.centre) / self.half
+
+    def outward(self, z: Any) -> Any:
+        return self.centre + self.half * z
+
+    def shift(self, terms: Terms) -> Terms:
+        """The same polynomial in z. Exact, so a small region far from 0 loses no digits."""
+        for axis, (centre, half) in enumerate(zip(self.centre, self.half, strict=True)):
+            if (centre, half) != (0, 1) and any(e[axis] for e in terms):
+                terms = _substitute(terms, axis, float(centre), float(half))
+        return terms
+
+
+def _substitute(terms: Terms, axis: int, centre: float, half: float) -> Terms:
+    result: Terms = {}
+    for exponent, coefficient in terms.items():
+        for power, weight in _binomial(centre, half, exponent[axis]):
+            key = (*exponent[:axis], power, *exponent[axis + 1 :])
+            term = coefficient * weight if exponent[axis] else coefficient
+            result[key] = result[key] + term if key in result else term
+    return {exponent: c for exponent, c in result.items() if c}
+
+
+@lru_cache(maxsize=1024)
+def _binomial(centre: float, half: float, power: int) -> list[tuple[int, Fraction]]:
+    """The non-zero coefficients of (centre + half * z)^power."""
+    c, h = Fraction(centre), Fraction(half)
+    lowest = 0 if centre else power
+    return [(k, comb(power, k) * c ** (power - k) * h**k) for k in range(lowest, power + 1)]
+
+
+class Polynomials(NamedTuple):
+    """m polynomials in n variables on T shared monomials. A pytree: JAX may trace it.
+
+    A monomial is a row of `factors`, which index (z₁, …, zₙ, 1).
+    """
+
+    factors: np.ndarray  # (T, degree)
+    coefficients: np.ndarray  # (T, m)
+    slopes: np.ndarray  # (n, T, T): coefficients of a polynomial -> those of its derivative
+
+    @classmethod
+    def stack(cls, polynomials: Sequence[Terms], n: int, *, unit: bool) -> "Polynomials":
+        """With `unit`, each polynomial is divided by its largest coefficient."""
+        position, factors, slopes = _monomials(frozenset().union(*polynomials), n)
+        coefficients = np.zeros((len(position), len(polynomials)))
+        for column, terms in enumerate(polynomials):
+            size = max(map(abs, terms.values()), default=1) if unit else 1
+            for exponent, coefficient in terms.items():
+                coefficients[position[exponent], column] = coefficient / size
+        return cls(factors, coefficients, slopes)
+
+    @property
+    def degrees(self) -> np.ndarray:
+        degree = (self.factors < len(self.slopes)).sum(1)
+        return ((self.coefficients != 0) * degree[:, None]).max(0, initial=0)
+
+    def monomials(self, z: Any, xp: Any = np) -> Any:
+        padded = xp.concatenate([z, xp.ones_like(z[..., :1])], axis=-1)
+        product = padded[..., self.factors[:, 0]]
+        for column in range(1, self.factors.shape[1]):
+            product = product * padded[..., self.factors[:, column]]
+        return product
+
+    def values(self, z: Any, xp: Any = np) -> Any:
+        """Shape (..., m) at points of shape (..., n)."""
+        return self.monomials(z, xp) @ self.coefficients
+
+    def gradients(self, z: Any, xp: Any = np) -> Any:
+        """Shape (..., m, n)."""
+        return _apply(self.monomials(z, xp), (self.slopes @ self.coefficients).transpose(1, 2, 0))
+
+    def hessians(self, z: Any, xp: Any = np) -> Any:
+        """Shape (..., m, n, n)."""
+        second = self.slopes[:, None] @ (self.slopes @ self.coefficients)
+        return _apply(self.monomials(z, xp), second.transpose(2, 3, 0, 1))
+
+
+def _apply(monomials: Any, table: Any) -> Any:
+    flat = monomials @ table.reshape(len(table), table.size // len(table))
+    return flat.reshape(monomials.shape[:-1] + table.shape[1:])
+
+
+@lru_cache(maxsize=256)
+def _monomials(
+    used: frozenset[Exponent], n: int
+) -> tuple[dict[Exponent, int], np.ndarray, np.ndarray]:
+    """Positions, factors and slopes for the monomials that divide one of `used`."""
+    closed, todo = {(0,) * n}, list(used)
+    while todo:
+        exponent = todo.pop()
+        if exponent not in closed:
+            closed.add(exponent)
+            todo += [lowered(exponent, axis) for axis in range(n) if exponent[axis]]
+    position = {e: row for row, e in enumerate(sorted(closed, key=graded))}
+    factors = np.full((len(position), max(1, *map(sum, closed))), n)
+    slopes = np.zeros((n, len(position), len(position)))
+    for exponent, row in position.items():
+        factors[row, : sum(exponent)] = np.repeat(np.arange(n), exponent)
+        for axis in np.flatnonzero(exponent):
+            slopes[axis, position[lowered(exponent, axis)], row] = exponent[axis]
+    return position, factors, slopes
+
+
+def lowered(exponent: Exponent, axis: int) -> Exponent:
+    """The monomial divided by one variable."""
+    return (*exponent[:axis], exponent[axis] - 1, *exponent[axis + 1 :])
+
+
+def graded(exponent: Exponent) -> tuple[int, ...]:
+    """The sort key of the model's order: by degree, then x² before xy before y²."""
+    return (sum(exponent), *(-power for power in exponent))

@@ -1,0 +1,88 @@
+"""One basic part of the space, in coordinates where the whole space fills [-1, 1]ⁿ."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxdesign.region.polynomials import Frame, Polynomials
+
+# Distances are first-order ones, |g| / |∇g|, in the coordinates of the part's own box.
+ON_BOUNDARY = 1e-9
+INSIDE = 1e-13
+# A gradient is never counted as shorter than this, so cusps and apexes have a distance too.
+SHORTEST_GRADIENT = 1e-9
+PROJECTION_STEPS = 60
+_LONGEST_STEP = 1.0
+_RIDGE = 1e-12
+_STICKY_STEPS = 12
+
+
+class Region(NamedTuple):
+    """The set where each constraint is >= 0, or == 0 where marked. A pytree."""
+
+    frame: Frame  # the part's own box, in which the constraints are written
+    constraints: Polynomials
+    equality: np.ndarray  # (m,) bool
+
+    def distances(self, z: Any, xp: Any = np) -> tuple[Any, Any]:
+        """Signed distances (ℓ, m), positive inside, and inward unit normals (ℓ, m, n)."""
+        local = self.frame.inward(z)
+        gradients = self.constraints.gradients(local, xp)
+        lengths = xp.sqrt((gradients**2).sum(-1) + SHORTEST_GRADIENT**2)
+        return self.constraints.values(local, xp) / lengths, gradients / lengths[..., None]
+
+    def misses(self, distances: Any, xp: Any = np) -> Any:
+        """The signed distances to the constraints that fail, and 0 for the others."""
+        return xp.where(self.equality, distances, xp.minimum(distances, 0.0))
+
+    def violation(self, z: np.ndarray) -> np.ndarray:
+        """How far outside each point lies."""
+        return np.abs(self.misses(self.distances(z)[0])).max(-1, initial=0.0)
+
+    @property
+    def resolution(self) -> float:
+        """The distance below which a point counts as inside: a small part has fewer digits."""
+        return INSIDE / min(1.0, 100 * float(self.frame.half.min()))
+
+    def project(
+        self, z: np.ndarray, held: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Move points into the region by Gauss-Newton steps; also return which ones arrived.
+
+        Constraints marked in `held`, of shape (ℓ, m), are treated as equalities at first.
+        """
+        z, todo, resolution = z.copy(), np.arange(len(z)), self.resolution
+        arrived = np.ones(len(z), bool)
+        for step in range(PROJECTION_STEPS):
+            distances, normals = self.distances(z[todo])
+            misses = self.misses(distances)
+            if held is not None and step < _STICKY_STEPS:
+                misses = np.where(held[todo], distances, misses)
+            outside = ~(np.abs(misses).max(-1, initial=0.0) <= resolution)
+            todo = todo[outside]
+            if not len(todo):
+                return z, arrived
+            misses, normals = misses[outside], normals[outside]
+            # Holding the walls already reached stops a zigzag into an acute corner. Letting go
+            # of them now and then frees a point that holds more walls than meet anywhere.
+            reach = ON_BOUNDARY if step % 3 != 2 else -np.inf
+            active = (misses != 0) | self.equality | (distances[outside] <= reach)
+            z[todo] += self.frame.half * least_move(normals * active[..., None], -misses)
+        arrived[todo] = self.violation(z[todo]) <= resolution
+        return z, arrived
+
+
+def least_move(normals: Any, changes: Any, xp: Any = np) -> Any:
+    """The shortest steps (ℓ, n) that change the distances by `changes`, in least squares."""
+    across = xp.swapaxes(normals, -1, -2)
+    m, n = normals.shape[-2:]
+    if m == 1:
+        step = normals[..., 0, :] * changes
+    elif m < n:
+        step = across @ xp.linalg.solve(normals @ across + _RIDGE * xp.eye(m), changes[..., None])
+        step = step[..., 0]
+    else:
+        gram = across @ normals + _RIDGE * xp.eye(n)
+        step = xp.linalg.solve(gram, across @ changes[..., None])[..., 0]
+    length = xp.sqrt((step**2).sum(-1, keepdims=True) + _RIDGE**2)
+    return step * xp.minimum(1.0, _LONGEST_STEP / length)

@@ -1,0 +1,54 @@
+"""The surroundings of a solve: precision, threads, timing and the progress line."""
+
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import jax
+import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
+from threadpoolctl import ThreadpoolController
+
+_PROGRESS_DELAY = 1.0
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """float64 and one BLAS thread, for the duration. More threads only fight with XLA's."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), _thread_pools().limit(limits=1):
+        yield
+
+
+@contextmanager
+def progress_bar(show: bool | None, **settings: Any) -> Iterator[Any]:
+    """A tqdm bar on standard error, or None. By default: on a terminal, after a second."""
+    if show is False or (show is None and not (sys.stderr and sys.stderr.isatty())):
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(delay=0 if show else _PROGRESS_DELAY, leave=False, **settings) as bar:
+        yield bar
+
+
+class Stopwatch:
+    """Seconds by stage."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    @contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[stage] += time.perf_counter() - start

@@ -1,0 +1,1 @@
+"""A conic ADMM in pure JAX. It knows nothing of designs."""

@@ -1,0 +1,84 @@
+"""A solve as the host sees it: the device loop, taken in stretches of about a second.
+
+Python sees Ctrl-C and the clock only between stretches. Their length comes from a count of
+operations and not from the clock, so that a solve repeats exactly.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from jaxdesign.solver import admm
+from jaxdesign.solver.admm import ROUND, Solution, State
+from jaxdesign.solver.anderson import MEMORY
+from jaxdesign.solver.program import Program
+
+_STRETCH = 1.0
+
+_solve = jax.jit(admm.solve)
+
+
+@dataclass
+class Budget:
+    """What a whole solve may spend, and what it has spent."""
+
+    deadline: float = math.inf  # on the clock of time.monotonic
+    max_iterations: int | None = None  # for each run
+    watch: Callable[[int, float], None] | None = None  # told the iterations and the residual
+    iterations: int = 0
+    work: float = 0.0  # in nominal seconds
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        return self.seconds_left <= 0
+
+
+def block_seconds(nodes: int, size: int) -> float:
+    """The nominal cost of one block in one iteration: a laptop core's, to within a factor of 2."""
+    eigh = 4e-6 + 1e-7 * size**2 + 2e-10 * size**3
+    return eigh + (4 * nodes + 2 * size) * size**2 / 4e10 + 3 * MEMORY * size**2 / 2e9
+
+
+def iteration_seconds(program: Program) -> float:
+    """The nominal cost of one iteration."""
+    shapes = [group.vectors.shape for group in program.blocks] + [(1, *program.model.shape)]
+    return sum(m * block_seconds(u, size) for m, u, size in shapes) + program.inverse.size / 2e9
+
+
+class Run:
+    """One program, solved to ever finer tolerances."""
+
+    def __init__(self, program: Program, w: np.ndarray, budget: Budget, limit: int) -> None:
+        self._program, self._state = jax.device_put((program, State.start(program, w)))
+        self._budget = budget
+        self._cost = iteration_seconds(program)
+        self._limit = budget.max_iterations or limit
+        self.iterations = 0
+
+    @property
+    def exhausted(self) -> bool:
+        return self.iterations >= self._limit or self._budget.expired
+
+    def advance(self, tolerance: float, most: int | None = None) -> Solution:
+        """Go on to the tolerance, for at least one iteration and at most `most`."""
+        stretch = ROUND * math.ceil(_STRETCH / self._cost / ROUND)
+        end = min(self._limit, self.iterations + (most or self._limit))
+        while True:
+            count = np.int64(max(1, min(stretch, end - self.iterations)))
+            solution, self._state = _solve(self._program, self._state, np.float64(tolerance), count)
+            solution = jax.tree.map(np.asarray, solution)
+            self.iterations += int(solution.iterations)
+            self._budget.iterations += int(solution.iterations)
+            self._budget.work += self._cost * int(solution.iterations)
+            if self._budget.watch:
+                self._budget.watch(int(solution.iterations), float(solution.residual))
+            if not solution.residual > tolerance or self.iterations >= end or self._budget.expired:
+                return solution
