@@ -1,16 +1,20 @@
 """A design problem, and the ways to solve it."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from jaxdesign.algorithm import solve
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.design import Design, efficiency_text
-from jaxdesign.errors import UncertifiedWarning
+from jaxdesign.errors import InputError, UncertifiedWarning
 from jaxdesign.options import Options
+from jaxdesign.spec.names import quote, read_list
 from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
+
+if TYPE_CHECKING:
+    from jaxdesign.runs import RunSheet, Score
 
 
 class Problem:
@@ -65,6 +69,52 @@ class Problem:
         )
         return self._solve(parameters, options)
 
+    def solve_batch(
+        self, parameters: Mapping[Any, Any], *, devices: Any = None, **options: Any
+    ) -> list[Design]:
+        """A design for each entry of the parameters' arrays, in their order.
+
+        `devices` is a count or a list of JAX devices to share the work. The options are those of
+        `solve`. A member that cannot be solved has the status "failed".
+        """
+        from jaxdesign.batch import solve_batch
+
+        return solve_batch(
+            self._statement, self._choice, parameters, devices, Options.read(options)
+        )
+
+    def relaxation(self, delta: int | None = None, tol: float = 1e-8) -> Callable[..., Any]:
+        """The moment relaxation as a pure, differentiable JAX function of the parameters."""
+        from jaxdesign.parametric import relaxation
+
+        return relaxation(self._statement, self._choice, Options(tol=tol, delta=delta))
+
+    def design_function(self, near: Mapping[Any, Any] | None = None) -> Callable[..., Any]:
+        """Points and weights as a pure, differentiable JAX function of the parameters."""
+        from jaxdesign.parametric import design_function
+
+        return design_function(self._statement, self._choice, near)
+
+    def solve_exact(
+        self, n_runs: int, *, existing: Any = None, steps: Any = None, seed: int = 0
+    ) -> "RunSheet":
+        """A sheet of exactly `n_runs` new runs, in random order.
+
+        `existing` runs are kept and counted. `steps` maps a variable to the step that it can be
+        set in.
+        """
+        from jaxdesign.runs import solve_exact
+
+        values, options = self._statement.parameter_values(), Options(seed=seed)
+        return solve_exact(self._statement, self._choice, values, n_runs, existing, steps, options)
+
+    def evaluate(self, runs: Any, weights: Any = None) -> "Score":
+        """Score a design made anywhere: an array, a DataFrame, or the path of a table."""
+        from jaxdesign.runs import evaluate
+
+        values = self._statement.parameter_values()
+        return evaluate(self._statement, self._choice, values, runs, weights, Options())
+
     def _solve(self, parameters: Mapping[Any, Any] | None, options: Options) -> Design:
         values = self._statement.parameter_values(parameters)
         design = solve(self._statement, self._choice, values, options)
@@ -85,6 +135,18 @@ def optimal_design(
     return Problem(space, model, criterion, moments=moments)._solve(
         parameters, Options.read(options)
     )
+
+
+def solve_many(problems: Iterable[Problem], *, devices: Any = None, **options: Any) -> list[Design]:
+    """A design for each problem, in their order. Problems of one shape are solved together."""
+    from jaxdesign.batch import solve_members
+
+    members = []
+    for problem in read_list(problems, "The problems", "[Problem(space, 2), Problem(space, 3)]"):
+        if not isinstance(problem, Problem):
+            raise InputError(f"solve_many takes Problem objects, not {quote(problem)}.")
+        members.append((problem._statement, problem._choice, problem.space.parameters))
+    return solve_members(members, devices, Options.read(options))
 
 
 def advice(design: Design, options: Options) -> str:

@@ -48,6 +48,10 @@ class Hierarchy:
         z = np.concatenate(self.clouds)
         basis = Basis.orthonormal(z, degree)
         uniform, self.integration_error = None, None
+        if choice.name == "I":
+            from jaxdesign.moments.uniform import uniform_moments
+
+            uniform, self.integration_error = uniform_moments(domain, basis)
         self.instance = Instance.build(statement, choice, parameters, domain, basis, z, uniform)
 
     def look_closer(self) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from jaxdesign.criteria.base import Expansion
 from jaxdesign.moments.instance import Instance
 from jaxdesign.recovery.support import Support
-from jaxdesign.recovery.tangent import tangents
+from jaxdesign.recovery.tangent import Tangents, tangents
 
 # With more unknowns than this the points stay where they are, and only the weights move.
 MOST_UNKNOWNS = 4000
@@ -33,11 +33,40 @@ class Quadratic(NamedTuple):
     """The unknowns are the ℓ weights, then one length for each free direction of a point."""
 
     gradient: np.ndarray
-    stiffness: np.ndarray  # minus the Hessian
+    coupling: np.ndarray  # the part of minus the Hessian that comes through M: semidefinite
+    slopes: np.ndarray  # of the sensitivity, along each direction
+    hessians: np.ndarray  # (ℓ, n, n): of the sensitivity at each point, times its weight
     metric: np.ndarray  # the natural scale of each unknown, squared
-    owners: np.ndarray  # the point that each direction belongs to
+    free: np.ndarray  # (ℓ, n): which directions of each point are unknowns
     directions: np.ndarray  # (unknowns - ℓ, n)
+    inward: np.ndarray  # (ℓ, n): a move against it goes through a wall that was let go
     held: list[np.ndarray]  # the active walls, for each region that has points
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The point that each direction belongs to."""
+        return np.nonzero(self.free)[0]
+
+    def moves(self, step: np.ndarray) -> np.ndarray:
+        """How a step displaces the points, shape (ℓ, n)."""
+        moves = np.zeros(self.free.shape)
+        np.add.at(moves, self.owners, step[len(moves) :, None] * self.directions)
+        return moves
+
+    def stiffness(self, *, exact: bool) -> np.ndarray:
+        """Minus the Hessian, or else a semidefinite stand-in for use far from a maximum."""
+        total, hessians = self.coupling.copy(), self.hessians
+        owners, axes = np.nonzero(self.free)
+        moves = len(self.free) + np.arange(len(owners))
+        if exact:
+            total[owners, moves] -= self.slopes
+            total[moves, owners] -= self.slopes
+        else:
+            values, vectors = np.linalg.eigh(hessians)
+            hessians = (vectors * np.minimum(values, 0.0)[:, None]) @ vectors.mT
+        one, other = np.nonzero(owners[:, None] == owners)
+        total[moves[one], moves[other]] -= hessians[owners[one], axes[one], axes[other]]
+        return total
 
 
 @dataclass(frozen=True)
@@ -62,7 +91,8 @@ class Merit:
             merit -= (moved - self.multipliers) @ (moved + self.multipliers) / (2 * self.penalty)
         return Value(float(merit), expansion, moved, basis)
 
-    def quadratic(self, support: Support, value: Value) -> Quadratic:
+    def quadratic(self, support: Support, value: Value, stuck: np.ndarray) -> Quadratic:
+        """The model at a support, in which the `stuck` points leave no wall."""
         instance, (points, _, w), shares = self.instance, support, value.expansion.shares
         regressors, means = instance.regressors, instance.means.polynomials
         frame = regressors.span @ value.expansion.frame
@@ -77,7 +107,8 @@ class Merit:
         if len(instance.means):
             rise += value.multipliers @ da
             bend += np.einsum("j,ijkl->ikl", value.multipliers, means.hessians(points))
-        owners, t, bending, held = self._directions(support, rise)
+        directions, free, bending, inward, held = self._tangents(support, rise, stuck)
+        owners, t = np.nonzero(free)[0], directions[free]
         u, along = (t[:, None] @ df[owners])[:, 0], np.einsum("vk,vk->v", t, rise[owners])
         left = np.vstack([f / 2, w[owners, None] * u])
         stiffness = _criterion_stiffness(value.expansion, left, f, owners)
@@ -85,32 +116,26 @@ class Merit:
             active = instance.means.is_equality | (value.multipliers > 0)
             jacobian = np.vstack([a, w[owners, None] * (da[owners] @ t[..., None])[..., 0]])
             stiffness += self.penalty * jacobian[:, active] @ jacobian[:, active].T
-        moves = len(w) + np.arange(len(owners))
-        stiffness[owners, moves] -= along
-        stiffness[moves, owners] -= along
-        one, other = np.nonzero(owners[:, None] == owners)
-        hessians = ((bend + bend.mT) / 2 + bending)[owners[one]]
-        curvatures = np.einsum("vk,vkl,vl->v", t[one], hessians, t[other])
-        stiffness[moves[one], moves[other]] -= w[owners[one]] * curvatures
+        hessians = directions @ ((bend + bend.mT) / 2 + bending) @ directions.mT
+        hessians *= w[:, None, None] * (free[:, None] & free[..., None])
         floored = np.maximum(height, _LEAST_HEIGHT)
         speed = (u**2).sum(axis=1) * w[owners] * floored[owners] + u**2 @ shares
         metric = np.r_[floored * np.maximum((f**2).sum(1), 1), w[owners] * (speed + _LEAST_HEIGHT)]
         gradient = np.r_[height + a @ value.multipliers - 1, w[owners] * along]
-        return Quadratic(gradient, stiffness, metric, owners, t, held)
+        return Quadratic(gradient, stiffness, along, hessians, metric, free, t, inward, held)
 
-    def _directions(
-        self, support: Support, rise: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
+    def _tangents(self, support: Support, rise: np.ndarray, stuck: np.ndarray) -> Tangents:
+        """Those of all the regions together. `held` is a list, with an entry for each."""
         count, n = support.points.shape
         directions, bending = np.zeros((2, count, n, n))
-        free, held = np.zeros((count, n), bool), []
+        free, inward, held = np.zeros((count, n), bool), np.zeros((count, n)), []
         for region, rows in support.by_region(self.instance):
-            found = tangents(region, support.points[rows], rise[rows])
-            directions[rows], free[rows], bending[rows] = found[:3]
+            found = tangents(region, support.points[rows], rise[rows], stuck[rows])
+            directions[rows], free[rows], bending[rows], inward[rows] = found[:4]
             held.append(found.held)
         free &= support.weights[:, None] > 0
         free &= count + free.sum() <= MOST_UNKNOWNS
-        return np.nonzero(free)[0], directions[free], bending, held
+        return Tangents(directions, free, bending, inward, held)
 
 
 def _criterion_stiffness(

@@ -18,6 +18,7 @@ from jaxdesign.solver.run import Budget
 _ORDERS_TRIED = 4
 # Maxima this far below the highest may still be support points while step one is rough.
 _NEAR_PEAK = 0.1
+_FAR_OFF = 0.1
 _SEARCHES = 12
 _ROUNDS = 40
 _STARTS_PER_TERM = 8
@@ -78,8 +79,9 @@ def by_search(
         if misfit <= until or budget.expired:
             break
         starts = draw_starts(hierarchy)
-    if until == np.inf and Polished.score(instance, support, np.inf).log_value == -np.inf:
-        # Too few maxima were reached to estimate the model, so the starts stand in for the rest.
+    singular = Polished.score(instance, support, np.inf).log_value == -np.inf
+    if until == np.inf and (singular or misfit > _FAR_OFF):
+        # The maxima are too few, or the order too loose for them to carry its moments.
         support, misfit = fit(target.relaxation, target.w, Support.join([support, starts]))
     return Recovered(support, "search", target.relaxation.order), misfit
 

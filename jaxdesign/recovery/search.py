@@ -19,7 +19,8 @@ _FIRST_STEP = 0.4  # over the model's degree: the maxima are about 2/degree apar
 _LAST_STEP = 1e-4
 _MOMENTUM = 0.3
 _SWEEPS = 2
-_TOUCHING = 1e-6
+# A wall this near, as a share of the step, counts as touched.
+_TOUCHING = 0.3
 # Starts are climbed in chunks of one size, so that every search shares a compilation.
 _CHUNK = 128
 _SAME_MAXIMUM = 0.03
@@ -75,10 +76,10 @@ def _climb(
     schedule = optax.exponential_decay(first, STEPS, _LAST_STEP / first)
     optimiser = optax.sgd(schedule, momentum=_MOMENTUM)
 
-    def step(carry: tuple[Array, optax.OptState], _: None) -> tuple[tuple, None]:
+    def step(carry: tuple[Array, optax.OptState], count: Array) -> tuple[tuple, None]:
         local, state = carry
         distances, normals = region.distances(region.frame.outward(local), jnp)
-        touching = region.equality | (distances <= _TOUCHING)
+        touching = region.equality | (distances <= _TOUCHING * schedule(count))
         ascent = jax.grad(height)(local)
         # What the walls block is taken out first, or it would use up the step's length.
         ascent = _project(ascent, jnp.where(touching, 0.0, jnp.inf), normals, region.equality)
@@ -88,7 +89,7 @@ def _climb(
         return (jnp.clip(local, -1.0, 1.0), state), None
 
     local = region.frame.inward(z)
-    (local, _), _ = jax.lax.scan(step, (local, optimiser.init(local)), length=STEPS)
+    (local, _), _ = jax.lax.scan(step, (local, optimiser.init(local)), jnp.arange(STEPS))
     return region.frame.outward(local)
 
 

@@ -1,6 +1,6 @@
 """How points may move on the boundary: the walls that hold them, and the directions left."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +20,16 @@ class Tangents(NamedTuple):
     directions: np.ndarray  # (ℓ, n, n): a direction in each row
     free: np.ndarray  # (ℓ, n): which rows the point may move along
     bending: np.ndarray  # (ℓ, n, n): what the walls' curvature adds to the Hessian
-    held: np.ndarray  # (ℓ, m): the walls that it stays on
+    inward: np.ndarray  # (ℓ, n): the sum of the normals of the walls that it may leave
+    held: Any  # (ℓ, m): the walls that it stays on
 
 
-def tangents(region: Region, z: np.ndarray, gradient: np.ndarray) -> Tangents:
-    """The active set of points that climb a function with this gradient."""
+def tangents(region: Region, z: np.ndarray, gradient: np.ndarray, stuck: np.ndarray) -> Tangents:
+    """The active set of points that climb this gradient. The `stuck` ones leave no wall."""
     half, local = region.frame.half, region.frame.inward(z)
     distances, normals = region.distances(z)
-    held = region.equality | (distances <= ON_BOUNDARY)
+    touching = region.equality | (distances <= ON_BOUNDARY)
+    held = touching.copy()
     lengths = np.linalg.norm(region.constraints.gradients(local), axis=2)
     pinned = (held & (lengths <= _SINGULAR)).any(axis=1)
     while True:
@@ -36,14 +38,15 @@ def tangents(region: Region, z: np.ndarray, gradient: np.ndarray) -> Tangents:
         inverse = (values > _FREE) / (values + _RIDGE)
         pushes = -(walls @ (axes @ (inverse[..., None] * (axes.mT @ (gradient * half)[..., None]))))
         pulls = np.where(region.equality, 0.0, pushes[..., 0])
-        rows = np.flatnonzero(pulls.min(axis=1) < 0)
+        rows = np.flatnonzero((pulls.min(axis=1) < 0) & ~stuck)
         if not len(rows):
             break
         held[rows, pulls[rows].argmin(axis=1)] = False
     scaled = pushes[..., 0] / np.maximum(lengths, _SINGULAR)
     bending = np.einsum("ij,ijkl->ikl", scaled, region.constraints.hessians(local))
     free = (values <= _FREE) & ~pinned[:, None]
-    return Tangents(axes.mT * half, free, bending / np.outer(half, half), held)
+    inward = (normals * (touching & ~held)[..., None]).sum(axis=1) / half
+    return Tangents(axes.mT * half, free, bending / np.outer(half, half), inward, held)
 
 
 def settle(region: Region, z: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ PROJECTION_STEPS = 60
 _LONGEST_STEP = 1.0
 _RIDGE = 1e-12
 _STICKY_STEPS = 12
+_OVERSHOOT = 0.3
 
 
 class Region(NamedTuple):
@@ -52,10 +53,11 @@ class Region(NamedTuple):
         Constraints marked in `held`, of shape (ℓ, m), are treated as equalities at first.
         """
         z, todo, resolution = z.copy(), np.arange(len(z)), self.resolution
-        arrived = np.ones(len(z), bool)
+        arrived, reach = np.ones(len(z), bool), np.zeros((len(z), len(self.equality)))
         for step in range(PROJECTION_STEPS):
             distances, normals = self.distances(z[todo])
-            misses = self.misses(distances)
+            # A step onto a hollow wall overshoots a little, and is taken back.
+            misses = np.where(distances < reach, distances, self.misses(distances))
             if held is not None and step < _STICKY_STEPS:
                 misses = np.where(held[todo], distances, misses)
             outside = ~(np.abs(misses).max(-1, initial=0.0) <= resolution)
@@ -65,8 +67,8 @@ class Region(NamedTuple):
             misses, normals = misses[outside], normals[outside]
             # Holding the walls already reached stops a zigzag into an acute corner. Letting go
             # of them now and then frees a point that holds more walls than meet anywhere.
-            reach = ON_BOUNDARY if step % 3 != 2 else -np.inf
-            active = (misses != 0) | self.equality | (distances[outside] <= reach)
+            touching = (distances[outside] <= ON_BOUNDARY) & (step % 3 != 2)
+            active, reach = (misses != 0) | self.equality | touching, _OVERSHOOT * np.abs(misses)
             z[todo] += self.frame.half * least_move(normals * active[..., None], -misses)
         arrived[todo] = self.violation(z[todo]) <= resolution
         return z, arrived

@@ -1,0 +1,172 @@
+"""Newton's method on the points and weights of a design, along the walls that hold them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as sl
+
+from jaxdesign.recovery.quadratic import Merit, Quadratic, Value
+from jaxdesign.recovery.support import Support
+from jaxdesign.recovery.tangent import settle
+from jaxdesign.solver.run import Budget
+
+# A Newton step that promises less than this leaves an error of about its square.
+CONVERGED = 1e-15
+ROUNDING = 1e-14
+# Levenberg-Marquardt damping. Past _MOST_EXACT the Hessian gives way to its concave stand-in.
+_LEAST, _NEARLY_NEWTON, _FIRST, _MOST_EXACT, _MOST = 1e-12, 1e-6, 1e-2, 0.05, 1e4
+_STEP_LENGTHS = (1.0, 0.3, 0.08)
+_IDLE_STEPS = 3
+_RELEASES = 8
+_SAME_POINT = 1e-4
+_SLACK = 1e-7
+
+
+class _Step(NamedTuple):
+    support: Support
+    value: Value
+    model: Quadratic
+    gain: float  # as promised by the model
+    damping: float
+    exact: bool
+    whole: bool
+
+
+def maximise(
+    merit: Merit, support: Support, enough: float, steps: int, budget: Budget, *, warm: bool
+) -> tuple[Support, Value | None, Quadratic | None]:
+    """Take steps until one promises less than `enough`. The value is None for a singular start."""
+    damping, idle = _NEARLY_NEWTON if warm else _FIRST, 0
+    value, model = merit(support), None
+    for _ in range(steps):
+        if value is None or budget.expired:
+            break
+        step = _advance(merit, support, value, damping, budget)
+        if step is None:
+            break
+        # Steps that gain nothing end it too: the maximum is at a corner that the model misses.
+        idle = idle + 1 if step.value.merit - value.merit <= _noise(value) else 0
+        support, value, model = step[:3]
+        newton = step.exact and step.damping <= _NEARLY_NEWTON
+        # A point of weight 0 stays while it may yet join.
+        leaving = (support.weights == 0) & (model.gradient[: support.size] < 0)
+        fewer = support.take(~leaving).merged(merit.instance, _SAME_POINT)
+        if fewer.size < support.size:
+            support, value = fewer, merit(fewer)
+        elif (step.gain <= enough and newton) or idle >= _IDLE_STEPS:
+            break
+        damping = min(step.damping / 10, step.gain**0.5) if step.whole else 2 * step.damping
+        damping = max(damping, _LEAST)
+    return support, value, model
+
+
+def is_slack(model: Quadratic) -> bool:
+    """Whether the Hessian is singular, so that the support can move at no cost."""
+    scale = np.sqrt(model.metric)
+    scaled = model.stiffness(exact=True) / scale / scale[:, None]
+    scaled.flat[:: len(scaled) + 1] -= _SLACK * scaled.diagonal().max()
+    return bool(sl.lapack.dpotrf(scaled.T, lower=1, overwrite_a=1, clean=0)[1])
+
+
+def _advance(
+    merit: Merit, support: Support, value: Value, damping: float, budget: Budget
+) -> _Step | None:
+    """One step that does not lower the merit, if there is any."""
+    stuck = np.zeros(support.size, bool)
+    while True:
+        model = merit.quadratic(support, value, stuck)
+        budget.work += 5e-4 + 1e-10 * len(model.gradient) ** 3
+        for step, used, exact in _steps(model, support.weights, damping):
+            moves = model.moves(step)
+            blocked = (moves * model.inward).sum(axis=1) < 0
+            found = _search_line(merit, support, value, model, step, moves, blocked.any())
+            if found is not None:
+                trial, reached, whole = found
+                gain = float(model.gradient @ step)
+                return _Step(trial, reached, model, gain, used, exact, whole)
+            if blocked.any():
+                stuck = stuck | blocked
+                break
+        else:
+            return None
+
+
+def _steps(
+    model: Quadratic, weights: np.ndarray, damping: float
+) -> Iterator[tuple[np.ndarray, float, bool]]:
+    """Ever more cautious steps, with their damping and whether they use the exact Hessian."""
+    for exact, most in ((True, _MOST_EXACT), (False, _MOST)):
+        stiffness, used = model.stiffness(exact=exact), min(damping, most)
+        while used <= most:
+            if (step := _newton_step(model, stiffness, weights, used)) is not None:
+                yield step, used, exact
+            used *= 10 if used >= _NEARLY_NEWTON else 100
+
+
+def _newton_step(
+    model: Quadratic, stiffness: np.ndarray, weights: np.ndarray, damping: float
+) -> np.ndarray | None:
+    """The damped Newton step that keeps the weights >= 0; None if the model is not concave.
+
+    Weights that would turn negative are fixed at 0 and the rest is solved again. If that is no
+    ascent, the step is cut short at the first weight to reach 0.
+    """
+    count, owners, first = len(weights), model.owners, None
+    vanishing = (weights == 0) & (model.gradient[:count] <= 0)
+    for _ in range(_RELEASES):
+        free = np.flatnonzero(~np.concatenate([vanishing, vanishing[owners]]))
+        step = np.zeros(len(model.gradient))
+        step[:count] = -weights * vanishing
+        system = stiffness[np.ix_(free, free)]
+        system.flat[:: len(free) + 1] += damping * model.metric[free]
+        root, failed = sl.lapack.dpotrf(system.T, lower=1, overwrite_a=1, clean=0)
+        if failed or not len(free):
+            return None
+        step[free] = sl.lapack.dpotrs(root, (model.gradient - stiffness @ step)[free], 1)[0]
+        negative = weights + step[:count] < 0
+        if not negative.any():
+            break
+        if first is None and weights[negative].all():
+            first = step * (weights[negative] / -step[:count][negative]).min()
+        vanishing |= negative
+    if first is not None and _promise(model, stiffness, first) > _promise(model, stiffness, step):
+        return first
+    return step if model.gradient @ step >= 0 else None
+
+
+def _promise(model: Quadratic, stiffness: np.ndarray, step: np.ndarray) -> float:
+    return float(step @ (model.gradient - stiffness @ step / 2))
+
+
+def _search_line(
+    merit: Merit,
+    support: Support,
+    value: Value,
+    model: Quadratic,
+    step: np.ndarray,
+    moves: np.ndarray,
+    blocked: bool,
+) -> tuple[Support, Value, bool] | None:
+    """The longest share of the step that does not lower the merit, and whether it is all of it.
+
+    A step that a wall distorts is taken only if it keeps a good part of its promise.
+    """
+    least = model.gradient @ step / 4 if blocked else -_noise(value)
+    for length in _STEP_LENGTHS[: 1 if blocked else None]:
+        points = support.points + length * moves
+        regions = support.by_region(merit.instance) if len(model.directions) else ()
+        for (region, rows), held in zip(regions, model.held, strict=False):
+            moved, arrived = region.project(points[rows], held & moves[rows].any(axis=1)[:, None])
+            points[rows] = settle(region, np.where(arrived[:, None], moved, support.points[rows]))
+        weights = support.weights + length * step[: support.size]
+        weights[weights <= ROUNDING * support.weights] = 0.0
+        trial = Support(points, support.parts, weights)
+        found = merit(trial)
+        if found and found.merit >= value.merit + least:
+            return trial, found, length == 1
+    return None
+
+
+def _noise(value: Value) -> float:
+    return ROUNDING * (1 + abs(value.merit))
