@@ -1,0 +1,93 @@
+"""`jaxdesign solve`: the optimal design of a problem file, or a run sheet."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+from jaxdesign.algorithm import solve
+from jaxdesign.cli import common
+from jaxdesign.design import Design
+from jaxdesign.errors import InputError
+from jaxdesign.problem import advice
+
+_EXAMPLES = """
+jaxdesign solve moon.toml
+jaxdesign solve moon.toml --set r=0.3 -o moon.json --plot moon.png
+jaxdesign solve oven.toml --runs 16 -o sheet.csv
+jaxdesign solve oven.toml --runs 6 --existing sheet.csv
+"""
+
+
+def register(subparsers: Any) -> None:
+    about = "find the optimal design, with a proved bound on its efficiency"
+    parser = common.add_command(subparsers, "solve", run, about, _EXAMPLES)
+    common.add_problem_arguments(parser)
+    parser.add_argument("--runs", type=int, metavar="N", help="make a sheet of exactly N new runs")
+    parser.add_argument("--existing", metavar="RUNS.csv", help="runs already made; needs --runs")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write the table (.csv), or the design with its proof (.json)",
+    )
+    parser.add_argument("--plot", metavar="FILE", help="draw the design (.png, .svg or .pdf)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check(arguments)
+    loaded = common.load_problem(arguments)
+    if arguments.runs is not None:
+        from jaxdesign.cli import sheet
+
+        return sheet.run(arguments, loaded)
+    design = solve(loaded.statement, loaded.choice, loaded.parameters, loaded.options)
+    # The files are written even if the reader of the output has gone, and the other way round.
+    try:
+        _print(design, arguments.json)
+    finally:
+        _write_files(design, arguments)
+    if design.status == "optimal":
+        return common.SUCCESS
+    common.tell(f"warning: {advice(design, loaded.options)}")
+    return common.NOT_PROVED
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    if arguments.existing is not None and arguments.runs is None:
+        raise InputError("--existing needs --runs N, the number of runs to add.")
+    inputs = (arguments.problem, arguments.existing)
+    common.check_output("-o", arguments.output, (".json", ".csv"), inputs)
+    common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, inputs)
+
+
+def _print(design: Design, as_json: bool) -> None:
+    if as_json:
+        common.print_json(_attributes(design))
+    else:
+        print(design)
+
+
+def _attributes(design: Design) -> dict[str, Any]:
+    return {
+        "variables": design.variables,
+        "points": design.points,
+        "weights": design.weights,
+        "value": design.value,
+        "upper_bound": design.upper_bound,
+        "efficiency_bound": design.efficiency_bound,
+        "status": design.status,
+        "regressors": design._instance.regressors.texts,
+        "information_matrix": design.information_matrix,
+        "report": asdict(design.report),
+    }
+
+
+def _write_files(design: Design, arguments: argparse.Namespace) -> None:
+    if arguments.output is not None:
+        write = design.save if common.suffix(arguments.output) == ".json" else design.to_csv
+        write(arguments.output)
+    if arguments.plot is not None:
+        from jaxdesign.plot import save_design
+
+        save_design(design, arguments.plot)
