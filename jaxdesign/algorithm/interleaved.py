@@ -116,8 +116,8 @@ class Interleaved:
                 self._offer(result, attempt)
 
     def _offer(self, found: Recovered, attempt: Attempt) -> None:
-        ladder, multipliers = self.ladder, attempt.target().christoffel.multipliers
+        ladder, guess = self.ladder, attempt.target().christoffel
         with ladder.clock("polish"):
-            design = polish(ladder.hierarchy.instance, found.support, multipliers, ladder.budget)
+            design = polish(ladder.hierarchy.instance, found.support, guess, ladder.budget)
         if self.design is None or design.log_value > self.log_value + _SLACK**2:
             self.design, self.origin, self._looks_optimal = design, found, False

@@ -79,8 +79,8 @@ def _finish(ladder: Ladder, attempt: Attempt, found: Recovered) -> Polished:
     instance = ladder.hierarchy.instance
     with ladder.clock("polish"):
         if ladder.options.polish:
-            multipliers = attempt.target().christoffel.multipliers
-            design = polish(instance, found.support, multipliers, ladder.budget)
+            guess = attempt.target().christoffel
+            design = polish(instance, found.support, guess, ladder.budget)
         else:
             design = Polished.score(instance, found.support, _MEANS_ROUGHLY_MET)
     ladder.best, ladder.gap = attempt, attempt.estimate - design.log_value

@@ -12,16 +12,16 @@ from jaxdesign.solver.objectives import Objective
 
 
 class Expansion(NamedTuple):
-    """log φ to second order, along M + dM with Δ = frameᵀ dM frame and frameᵀ M frame = I:
+    """log φ to second order, along M + dM with Δ = frameᵀ dM frame, the gradient diagonal:
 
-    value + Σ sharesₐ Δₐₐ - ½ Σ curvatureₐᵦ Δₐᵦ² + ½ sign · (Σ couplingₐ Δₐₐ)²
+    value + Σ sharesₐ Δₐₐ - ½ Σ curvatureₐᵦ Δₐᵦ² + ½ sign · (Σ couplingₐᵦ Δₐᵦ)²
     """
 
     value: float
     frame: np.ndarray  # (p, p)
     shares: np.ndarray  # (p,)
     curvature: np.ndarray  # (p, p)
-    coupling: np.ndarray  # (p,)
+    coupling: np.ndarray  # (p, p)
     sign: float
 
     @property
@@ -40,8 +40,13 @@ class Criterion(Protocol):
     def log_value(self, rows: np.ndarray) -> float:
         """log φ in the user's units; -inf where the design cannot estimate what φ needs."""
 
-    def expand(self, rows: np.ndarray, smoothing: float) -> Expansion | None:
-        """The smoothed log φ and its derivatives, or None where it is -inf."""
+    def expand(
+        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
+    ) -> Expansion | None:
+        """The smoothed log φ and its derivatives, or None where it is -inf.
+
+        `centre` estimates the gradient at the maximum, for a smoothing that can use it.
+        """
 
     def log_polar(self, weight: np.ndarray) -> float:
         """log of the largest c with c·φ(M) <= trace(M N) for all M, where N = weight."""

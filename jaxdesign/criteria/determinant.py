@@ -19,13 +19,17 @@ class Determinant:
         expansion = self.expand(rows, 0.0)
         return -np.inf if expansion is None else expansion.value
 
-    def expand(self, rows: np.ndarray, smoothing: float) -> Expansion | None:
+    def expand(
+        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
+    ) -> Expansion | None:
         frame = inverse_root(rows)
         if frame is None:
             return None
         p = len(frame)
         value = self.log_scale - 2 * float(np.log(np.abs(frame.diagonal())).sum()) / p
-        return Expansion(value, frame, np.full(p, 1 / p), np.full((p, p), 1 / p), np.zeros(p), 0.0)
+        return Expansion(
+            value, frame, np.full(p, 1 / p), np.full((p, p), 1 / p), np.zeros((p, p)), 0.0
+        )
 
     def log_polar(self, weight: np.ndarray) -> float:
         values = np.linalg.eigvalsh(weight)

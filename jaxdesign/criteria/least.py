@@ -7,20 +7,23 @@ import numpy as np
 from jaxdesign.criteria.base import Expansion, inverse_root
 from jaxdesign.solver.objectives import Floor
 
-_BARRIERS = tuple(10.0**-k for k in range(3, 12))
-_ROOT_STEPS = 50
+_SMOOTHINGS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-4, 1e-5, 1e-6, 1e-7)
+_ROOT_STEPS = 80
+_ROOT_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True)
 class LeastEigenvalue:
     """exp(log_scale) times the largest t with M ⪰ t F Fᵀ.
 
-    It is smoothed by a barrier: the maximum over t of log t + μ log det(M - t F Fᵀ).
+    It is smoothed by an augmented Lagrangian for that constraint, with the penalty 1/smoothing.
+    Centred on the last gradient each time, that converges while the penalty is still mild. A
+    barrier would not, and its narrow valleys bend when the points move.
     """
 
     factor: np.ndarray  # F, (p, p)
     log_scale: float
-    smoothings: tuple[float, ...] = _BARRIERS
+    smoothings: tuple[float, ...] = _SMOOTHINGS
 
     def log_value(self, rows: np.ndarray) -> float:
         inverse = inverse_root(rows)
@@ -28,34 +31,30 @@ class LeastEigenvalue:
             return -np.inf
         return self.log_scale - 2 * float(np.log(np.linalg.norm(inverse.T @ self.factor, 2)))
 
-    def expand(self, rows: np.ndarray, smoothing: float) -> Expansion | None:
-        inverse = inverse_root(rows)
-        if inverse is None:
+    def expand(
+        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
+    ) -> Expansion | None:
+        matrix, floor, c = rows.T @ rows, self.factor @ self.factor.T, 1 / smoothing
+        centre = np.zeros_like(matrix) if centre is None else centre
+        t = np.exp(self.log_value(rows) - self.log_scale) or smoothing * np.trace(matrix)
+        if not t > 0:
             return None
-        axes, sizes, _ = np.linalg.svd(inverse.T @ self.factor)
-        p = len(sizes)
-        mu, ratios = smoothing / p, (sizes / sizes[0]) ** 2
-        # The unknown is the slack 1 - t, with t in units of the least eigenvalue.
-        slack = mu / (1 + mu)
+        low, high = 0.0, np.inf
         for _ in range(_ROOT_STEPS):
-            z = 1 / (1 - ratios + slack * ratios)
-            total = mu * z.sum() / (1 + smoothing)
-            step = total * (total - 1) * (1 + smoothing) / (mu * ratios @ z**2)
-            slack += step
-            if abs(step) <= 1e-14 * slack:
+            values, frame = np.linalg.eigh(centre - c * (matrix - t * floor))
+            shares, turned = np.maximum(values, 0.0), frame.T @ floor @ frame
+            sizes = np.abs(values) + np.finfo(float).tiny
+            # The divided differences of max(·, 0), where they are not 0/0.
+            curvature = c * (shares[:, None] + shares) / (sizes[:, None] + sizes)
+            stiffness = 1 / t**2 + (curvature * turned**2).sum()
+            step = (1 / t - shares @ turned.diagonal()) / stiffness
+            if abs(step) <= _ROOT_TOLERANCE * t:
                 break
-        t, z = 1 - slack, 1 / (1 - ratios + slack * ratios)
-        log_det = -2 * np.log(np.abs(inverse.diagonal())).sum() - np.log(z).sum()
-        value = (np.log(t / sizes[0] ** 2) + mu * log_det) / (1 + smoothing)
-        stiffness = (1 / t**2 + mu * ((ratios * z) ** 2).sum()) * (1 + smoothing)
-        return Expansion(
-            self.log_scale + float(value),
-            inverse @ axes,
-            mu * z / (1 + smoothing),
-            mu * np.outer(z, z) / (1 + smoothing),
-            mu * ratios * z**2 / np.sqrt(stiffness),
-            1.0,
-        )
+            low, high = (t, high) if step > 0 else (low, t)
+            t = t + step if low < t + step < high else (low + high) / 2
+        value = np.log(t) - (shares @ shares - (centre**2).sum()) / (2 * c)
+        coupling = curvature * turned / np.sqrt(stiffness)
+        return Expansion(self.log_scale + float(value), frame, shares, curvature, coupling, 1.0)
 
     def log_polar(self, weight: np.ndarray) -> float:
         total = float(((weight @ self.factor) * self.factor).sum())

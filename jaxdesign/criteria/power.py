@@ -54,7 +54,9 @@ class Power:
         white = inside / sizes[: len(axes), None]
         return self.log_scale - log_mean(np.linalg.svd(white, compute_uv=False), -self.q)
 
-    def expand(self, rows: np.ndarray, smoothing: float) -> Expansion | None:
+    def expand(
+        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
+    ) -> Expansion | None:
         p, r = self.factor.shape
         ridged = r < p or self.q > 0
         q = self.q if ridged or not smoothing else -1 / smoothing
@@ -70,7 +72,9 @@ class Power:
         shares /= shares.sum()
         value = self.log_scale + sign * log_mean(sizes, abs(q))
         curvature = _curvature(2 * sign * logs, shares, q)
-        return Expansion(value, inverse @ axes, shares, curvature, shares * abs(q) ** 0.5, -sign)
+        return Expansion(
+            value, inverse @ axes, shares, curvature, np.diag(shares * abs(q) ** 0.5), -sign
+        )
 
     def log_polar(self, weight: np.ndarray) -> float:
         r, root = self.factor.shape[1], psd_root(weight)

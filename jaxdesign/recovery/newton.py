@@ -54,7 +54,7 @@ def maximise(
         fewer = support.take(~leaving).merged(merit.instance, _SAME_POINT)
         if fewer.size < support.size:
             support, value = fewer, merit(fewer)
-        elif (step.gain <= enough and newton) or idle >= _IDLE_STEPS:
+        elif (step.gain <= enough and (newton or enough > CONVERGED)) or idle >= _IDLE_STEPS:
             break
         damping = min(step.damping / 10, step.gain**0.5) if step.whole else 2 * step.damping
         damping = max(damping, _LEAST)

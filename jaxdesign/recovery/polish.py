@@ -17,6 +17,7 @@ MEANS_MET = 1e-10
 _PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e4, 1e5, 1e5, 1e6, 1e6, 1e7, 1e8)
 # A smoothed maximum is only a start for the next: its gain may be this share of the smoothing.
 _ROUGHLY = 1e-6
+_GIVE_UP = 1e-8
 
 
 class Polished(NamedTuple):
@@ -39,46 +40,33 @@ class Polished(NamedTuple):
 def polish(
     instance: Instance,
     support: Support,
-    multipliers: np.ndarray,
+    christoffel: Christoffel,
     budget: Budget,
     steps: int = STEPS,
+    floor: float = -np.inf,
 ) -> Polished:
-    """Refine points and weights. Points may merge or vanish, and those of weight 0 may join."""
+    """Refine points and weights. Points may merge or vanish, and those of weight 0 may join.
+
+    `christoffel` is a guess of the optimal one. The polish gives up as soon as log φ is seen to stay below `floor`.
+    """
     start, smoothings = Polished.score(instance, support), instance.criterion.smoothings
     penalties = _PENALTIES if len(instance.means) else (1.0,)
-    path: list[tuple[float, Support]] = []
     for stage in range(len(smoothings) + len(penalties) - 1):
         smoothing, last = smoothings[min(stage, len(smoothings) - 1)], stage >= len(smoothings) - 1
-        merit = Merit(instance, smoothing, multipliers, penalties[min(stage, len(penalties) - 1)])
-        enough = CONVERGED if last else max(CONVERGED, _ROUGHLY * min(smoothing, 1e-3))
-        support = _predict(merit, path) or support
+        penalty, (root, multipliers) = penalties[min(stage, len(penalties) - 1)], christoffel
+        merit = Merit(instance, smoothing, root @ root.T, multipliers, penalty)
+        enough = max(CONVERGED, _ROUGHLY * smoothing)
         support, value, model = maximise(merit, support, enough, steps, budget, warm=stage > 0)
         if value is None:
             return start
-        path.append((smoothing, support))
+        # A smoothed merit overstates the true one, in which the weights cost 1.
+        if value.merit + 1 + _GIVE_UP < floor:
+            return start
         change = np.abs(value.multipliers - multipliers).max(initial=0.0)
-        multipliers = value.multipliers
-        if budget.expired or (last and change <= merit.penalty * MEANS_MET / 100):
+        christoffel = Christoffel(value.expansion.root, value.multipliers)
+        if budget.expired or (last and change <= penalty * MEANS_MET / 100):
             break
     result = Polished.score(instance, support)
-    if value is None or result.log_value < start.log_value - 100 * ROUNDING:
-        return start
-    christoffel = Christoffel(value.expansion.root, multipliers)
+    if result.log_value < start.log_value - 100 * ROUNDING:
+        result = start
     return result._replace(christoffel=christoffel, slack=model is not None and is_slack(model))
-
-
-def _predict(merit: Merit, path: list[tuple[float, Support]]) -> Support | None:
-    """The last two maxima, extrapolated to the merit's smoothing if that is any better."""
-    if len(path) < 2:
-        return None
-    (far, older), (near, newer) = path[-2:]
-    if older.size != newer.size or near == merit.smoothing:
-        return None
-    ratio = (near - merit.smoothing) / (far - near)
-    guess = Support(
-        newer.points + ratio * (newer.points - older.points),
-        newer.parts,
-        np.maximum(newer.weights + ratio * (newer.weights - older.weights), 0.0),
-    ).inside(merit.instance)
-    ahead, behind = merit(guess), merit(newer)
-    return guess if ahead and behind and ahead.merit > behind.merit else None

@@ -73,6 +73,7 @@ class Quadratic(NamedTuple):
 class Merit:
     instance: Instance
     smoothing: float
+    centre: np.ndarray  # the last estimate of the gradient of log φ
     multipliers: np.ndarray
     penalty: float
 
@@ -81,7 +82,7 @@ class Merit:
         instance, (points, _, weights) = self.instance, support
         basis = instance.regressors.basis(points)
         rows = (basis * np.sqrt(weights)[:, None]) @ instance.regressors.span
-        expansion = instance.criterion.expand(rows, self.smoothing)
+        expansion = instance.criterion.expand(rows, self.smoothing, self.centre)
         if expansion is None or not np.isfinite(expansion.value):
             return None
         merit, moved = expansion.value - weights.sum(), self.multipliers
@@ -148,7 +149,7 @@ def _criterion_stiffness(
     right = np.vstack([f, f[owners]])
     values, vectors = np.linalg.eigh(expansion.curvature)
     kept = np.abs(values) > _NEGLIGIBLE * np.abs(values).max()
-    coupled = 2 * (left * right) @ expansion.coupling
+    coupled = 2 * np.einsum("va,va->v", left @ expansion.coupling, right)
     total = np.outer(-expansion.sign * coupled, coupled)
     for size, vector in zip(values[kept], vectors.T[kept], strict=True):
         scaled = left * (2 * size * vector)

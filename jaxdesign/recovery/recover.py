@@ -110,7 +110,7 @@ def complete(
             return design, True
         most = max(len(instance.regressors), design.support.size // 2)
         support = Support.join([design.support, fresh.take(np.arange(min(fresh.size, most)))])
-        better = polish(instance, support, design.christoffel.multipliers, budget)
+        better = polish(instance, support, design.christoffel, budget)
         if design.log_value > -np.inf and not better.log_value > design.log_value + slack**2:
             return design, True
         design = better

@@ -46,6 +46,8 @@ def tangents(region: Region, z: np.ndarray, gradient: np.ndarray, stuck: np.ndar
     bending = np.einsum("ij,ijkl->ikl", scaled, region.constraints.hessians(local))
     free = (values <= _FREE) & ~pinned[:, None]
     inward = (normals * (touching & ~held)[..., None]).sum(axis=1) / half
+    # Walls that touch cannot all be followed, so the projection is left to choose.
+    held &= (held.sum(axis=1) + free.sum(axis=1) <= len(half))[:, None]
     return Tangents(axes.mT * half, free, bending / np.outer(half, half), inward, held)
 
 

@@ -11,7 +11,7 @@ _AS_GOOD = 1e-10
 _DUST = 1e-3  # of the mean weight
 _STEPS = 25
 _FAILURES = 2
-_MOST_WORK = 3.0  # nominal seconds
+_MOST_WORK = 1.0  # nominal seconds
 
 
 def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
@@ -27,7 +27,7 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
         count = dust if dust and not (failures or design.slack) else count
         dropped = np.argsort(weights, kind="stable")[failures : failures + count]
         rest = design.support.take(np.setdiff1d(np.arange(len(weights)), dropped)).normalised()
-        trial = polish(instance, rest, design.christoffel.multipliers, budget, _STEPS)
+        trial = polish(instance, rest, design.christoffel, budget, _STEPS, floor)
         if trial.log_value >= floor:
             design, failures = (
                 trial._replace(christoffel=trial.christoffel or design.christoffel),

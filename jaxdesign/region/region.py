@@ -14,6 +14,7 @@ SHORTEST_GRADIENT = 1e-9
 PROJECTION_STEPS = 60
 _LONGEST_STEP = 1.0
 _RIDGE = 1e-12
+_RIDGE_OF_PUSHES = 1e-7
 _STICKY_STEPS = 12
 _OVERSHOOT = 0.3
 
@@ -57,21 +58,41 @@ class Region(NamedTuple):
         for step in range(PROJECTION_STEPS):
             distances, normals = self.distances(z[todo])
             # A step onto a hollow wall overshoots a little, and is taken back.
-            misses = np.where(distances < reach, distances, self.misses(distances))
+            forced = self.equality | ((distances > 0) & (distances < reach))
             if held is not None and step < _STICKY_STEPS:
-                misses = np.where(held[todo], distances, misses)
+                forced |= held[todo]
+            misses = np.where(forced, distances, np.minimum(distances, 0.0))
             outside = ~(np.abs(misses).max(-1, initial=0.0) <= resolution)
             todo = todo[outside]
             if not len(todo):
                 return z, arrived
-            misses, normals = misses[outside], normals[outside]
+            misses, normals, forced = misses[outside], normals[outside], forced[outside]
             # Holding the walls already reached stops a zigzag into an acute corner. Letting go
             # of them now and then frees a point that holds more walls than meet anywhere.
             touching = (distances[outside] <= ON_BOUNDARY) & (step % 3 != 2)
-            active, reach = (misses != 0) | self.equality | touching, _OVERSHOOT * np.abs(misses)
-            z[todo] += self.frame.half * least_move(normals * active[..., None], -misses)
+            move, active = _move(normals, misses, (misses != 0) | forced | touching, forced)
+            z[todo] += self.frame.half * move
+            reach = _OVERSHOOT * np.abs(misses) * active
         arrived[todo] = self.violation(z[todo]) <= resolution
         return z, arrived
+
+
+def _move(
+    normals: np.ndarray, misses: np.ndarray, active: np.ndarray, forced: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The step onto the active walls, less any that would have to pull; and the walls used.
+
+    Without that, two walls that touch would drag every point to where they do.
+    """
+    move = normals.mT @ -(misses * active)[..., None]
+    if len(rows := np.flatnonzero(active.sum(axis=1) > 1)):
+        walls = normals[rows] * active[rows, :, None]
+        inverse = np.linalg.inv(walls.mT @ walls + _RIDGE_OF_PUSHES * np.eye(normals.shape[2]))
+        pushes = (walls @ (inverse @ (inverse @ move[rows])))[..., 0] * ~forced[rows]
+        active[rows, pushes.argmin(axis=1)] &= pushes.min(axis=1) >= 0
+        move[rows, :, 0] = least_move(normals[rows] * active[rows, :, None], -misses[rows])
+    length = np.sqrt((move**2).sum(axis=1))
+    return move[..., 0] / np.maximum(1.0, length / _LONGEST_STEP), active
 
 
 def least_move(normals: Any, changes: Any, xp: Any = np) -> Any:
