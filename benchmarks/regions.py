@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from math import sqrt
 from operator import or_
 
 from jaxdesign import Space
@@ -59,7 +60,7 @@ SQUARE = cube(2)
 SPHERE = ball(3, "==")
 WYNN = _region(
     "x y",
-    ((-0.36, 0.71), (-0.36, 0.71)),
+    ((-sqrt(2) / 4, sqrt(2) / 2),) * 2,
     "x >= -sqrt(2)/4",
     "y >= -sqrt(2)/4",
     "x <= (y + sqrt(2))/3",
