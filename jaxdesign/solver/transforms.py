@@ -1,0 +1,65 @@
+"""How solves behave under JAX's transformations: batching, and derivatives given by a rule."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+from jax import Array
+
+
+def mapped(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, with `vmap` as a loop on the CPU and as true batching on accelerators.
+
+    On the CPU, batched LAPACK calls can deadlock, and a loop lets each member stop by itself.
+    No derivative may pass through the result.
+    """
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def rule(_: int, batched: list[Any], *arguments: Any) -> tuple[Any, Any]:
+        # An outer `vmap` must meet this rule too.
+        result = mapped(partial(_over_members, function, jax.tree.leaves(batched)))(*arguments)
+        return result, jax.tree.map(lambda _: True, result)
+
+    return wrapped
+
+
+def _over_members(function: Callable[..., Any], batched: list[bool], *arguments: Any) -> Any:
+    leaves, structure = jax.tree.flatten(arguments)
+
+    def one(own: dict[int, Array]) -> Any:
+        return function(*structure.unflatten(own.get(i, leaf) for i, leaf in enumerate(leaves)))
+
+    stacks = {i: leaf for i, leaf in enumerate(leaves) if batched[i]}
+    return jax.lax.platform_dependent(stacks, cpu=partial(jax.lax.map, one), default=jax.vmap(one))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def with_jacobian(jacobian: Callable[..., Any], result: Any, theta: Array, context: Any) -> Any:
+    """The result, whose derivative in the vector θ is `jacobian(θ, context)`, θ's axis last.
+
+    The Jacobian is computed only if a derivative is asked for. Second derivatives are refused.
+    """
+    return result
+
+
+@with_jacobian.defjvp
+def _first_derivative(jacobian: Callable[..., Any], primals: Any, tangents: Any) -> Any:
+    slopes = last_derivative(jacobian, *primals[1:])
+    change = jax.tree.map(lambda slope: slope @ tangents[1], slopes)
+    return with_jacobian(jacobian, *primals), change
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def last_derivative(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A derivative that has no rule for its own, which JAX would otherwise take to be zero."""
+    return function(*arguments)
+
+
+@last_derivative.defjvp
+def _refuse(*_: Any) -> Any:
+    raise NotImplementedError(
+        "jaxdesign does not supply a derivative of this order. "
+        "Take differences of the derivative below it."
+    )
