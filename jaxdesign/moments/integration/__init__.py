@@ -1,0 +1,1 @@
+"""The uniform law on a space: split into simple shapes where it can be, and else into lines."""
