@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import InputError, TooLargeError
+from jaxdesign.files.csv_out import write_csv
+from jaxdesign.files.text import FilePath
 from jaxdesign.moments.bound import Bound
 from jaxdesign.moments.certificate import rebuild
 from jaxdesign.moments.instance import Instance
@@ -85,13 +87,37 @@ class Design:
         z = instance.domain.frame.inward(x.reshape(-1, len(self.variables)))
         return self._christoffel(instance, z).reshape(x.shape[:-1])[()]
 
+    def save(self, path: FilePath) -> None:
+        """Write the problem, the design and its proof as JSON, for `load` and `jaxdesign verify`."""
+        from jaxdesign.files.saved import save
+
+        self._require_points()
+        save(self, path)
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write a column for each variable and one for the weights, in full precision."""
+        write_csv(path, *self._table())
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a column for each variable and one for the weights."""
+        import pandas
+
+        headers, rows = self._table()
+        return pandas.DataFrame(rows, columns=headers)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the design on matplotlib axes, by default those of a new figure; return them."""
+        from jaxdesign.plot import draw_design
+
+        self._require_points()
+        return draw_design(self, ax)
+
     def __str__(self) -> str:
         if self.error is not None:
             return f"No design: {self.error}"
-        rows = np.column_stack([self.points, self.weights])
         return "\n".join(
             [
-                format_table([*self.variables, "weight"], rows),
+                format_table(*self._table()),
                 "",
                 f"{self.certificate._choice} value: {self.value:.10g}",
                 f"upper bound: {self.upper_bound:.10g}",
@@ -102,10 +128,18 @@ class Design:
     def __repr__(self) -> str:
         return f"<Design: {len(self.weights)} points, value {self.value:.10g}, {self.status}>"
 
-    @cached_property
-    def _instance(self) -> Instance:
+    def _require_points(self) -> None:
         if self.certificate is None:
             raise InputError(f"This member of the batch has no design. {self.error}")
+
+    def _table(self) -> tuple[list[str], np.ndarray]:
+        self._require_points()
+        headers = [*self.variables, weight_header(self.variables)]
+        return headers, np.column_stack([self.points, self.weights])
+
+    @cached_property
+    def _instance(self) -> Instance:
+        self._require_points()
         return rebuild(self.certificate)
 
     @cached_property
@@ -139,6 +173,14 @@ def assemble(
     status = "optimal" if value / upper >= 1 - tol else "uncertified"
     variables, certificate = instance.statement.space.variables, bound.certificate
     return Design(variables, points, weights, value, upper, status, certificate, report, None, tol)
+
+
+def weight_header(variables: tuple[str, ...]) -> str:
+    """The name of the weights' column, which gives way to a variable called weight."""
+    header = "weight"
+    while header in variables:
+        header = f"design_{header}"
+    return header
 
 
 def efficiency_text(efficiency: float) -> str:

@@ -1,0 +1,99 @@
+"""A space within a plane: the region, the support and the Christoffel level set."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxdesign.design import Design
+from jaxdesign.plot.canvas import (
+    AS_TEXT,
+    CHRISTOFFEL,
+    INTERIOR,
+    OUTLINE,
+    draw_legend,
+    draw_support,
+)
+from jaxdesign.region.cloud import sample
+from jaxdesign.region.region import ON_BOUNDARY, Region
+
+# Between the user's units, (..., n), and the picture's, (..., 2).
+Map = Callable[[np.ndarray], np.ndarray]
+
+_LINES = 400
+_FINITE_POINTS = 2000
+_MARGIN = 0.12
+# Ranges within this ratio are drawn to one scale, so that circles stay round.
+_SIMILAR_RANGES = 2.5
+# Just above 1, or rounding would draw noise wherever the sensitivity is constant.
+_LEVEL = 1 + 1e-6
+
+
+def draw_plane(design: Design, ax: Any) -> None:
+    domain = design._instance.domain
+    corners = np.array([[-1.0], [1.0]]) * (1 + 2 * _MARGIN)
+    # Each part adds grid lines of its own, so that a small one far from the others shows too.
+    boxes = [corners, *(region.frame.outward(corners) for region in domain.regions)]
+    count = max(2 * _LINES // len(boxes), _LINES // 10)
+    lines = domain.frame.outward(np.concatenate([np.linspace(*box, count) for box in boxes]))
+    grid = np.stack(np.meshgrid(np.unique(lines[:, 0]), np.unique(lines[:, 1])), axis=-1)
+    draw_section(design, ax, grid, np.asarray, np.asarray)
+    width, height = domain.frame.half
+    if max(width, height) <= _SIMILAR_RANGES * min(width, height):
+        ax.set_aspect("equal")
+    ax.set_xlabel(design.variables[0], **AS_TEXT)
+    ax.set_ylabel(design.variables[1], **AS_TEXT)
+    draw_legend(ax, gap=4.0)
+
+
+def draw_section(design: Design, ax: Any, grid: np.ndarray, lift: Map, flatten: Map) -> None:
+    """Draw the space as it meets a grid of shape (rows, columns, 2) in the picture."""
+    domain, x, (u, v) = design._instance.domain, lift(grid), np.moveaxis(grid, -1, 0)
+    z, depths = domain.frame.inward(x), []
+    for piece in domain.pieces:
+        depth, curves = _fields(piece.region, z)
+        if not curves:
+            depths.append(depth)
+        elif len(curves) == 1:
+            _draw_curve(ax, u, v, curves[0], depth)
+        else:
+            cloud = sample(domain, piece, _FINITE_POINTS, np.random.default_rng(0))
+            dots = flatten(domain.frame.outward(np.unique(cloud.round(6), axis=0)))
+            ax.scatter(*dots.T, s=10, color=OUTLINE, linewidths=0)
+    if depths:
+        _draw_area(ax, u, v, np.max(depths, axis=0))
+        # Off a curve the polynomial is not unique, so only an area gets its level set.
+        heights = np.array([design.sensitivity(row) for row in x])
+        _draw_zeros(ax, u, v, heights - _LEVEL, CHRISTOFFEL, 0.9)
+        ax.fill([], [], facecolor=INTERIOR, edgecolor=OUTLINE, label="space")
+        ax.plot([], [], color=CHRISTOFFEL, linewidth=0.9, label="sensitivity = 1")
+    else:
+        ax.plot([], [], color=OUTLINE, label="space")
+    draw_support(ax, flatten(design.points), design.weights)
+    ax.set(xlim=(u.min(), u.max()), ylim=(v.min(), v.max()))
+
+
+def _fields(region: Region, z: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The depth within the inequalities, and each equality that the grid does not meet anyway."""
+    distances = np.array([region.distances(row)[0] for row in z])
+    depth = distances[..., ~region.equality].min(axis=-1, initial=1.0).clip(min=-1.0)
+    values = np.array([region.constraints.values(region.frame.inward(row)) for row in z])
+    open_ = region.equality & (np.abs(distances).max(axis=(0, 1)) > ON_BOUNDARY)
+    return depth + ON_BOUNDARY, [values[..., j] for j in np.flatnonzero(open_)]
+
+
+def _draw_area(ax: Any, u: np.ndarray, v: np.ndarray, depth: np.ndarray) -> None:
+    ax.contourf(u, v, depth, levels=[0.0, 2.0], colors=[INTERIOR])
+    _draw_zeros(ax, u, v, depth, OUTLINE, 1.6)
+
+
+def _draw_curve(ax: Any, u: np.ndarray, v: np.ndarray, h: np.ndarray, depth: np.ndarray) -> None:
+    """The zeros of h within the inequalities, give or take a cell of the grid."""
+    _draw_zeros(ax, u, v, np.ma.masked_where(depth < -4 / _LINES, h), OUTLINE, 1.6)
+
+
+def _draw_zeros(
+    ax: Any, u: np.ndarray, v: np.ndarray, values: np.ndarray, colour: str, width: float
+) -> None:
+    if values.min() < 0 < values.max():
+        ax.contour(u, v, values, levels=[0.0], colors=[colour], linewidths=width)
