@@ -5,6 +5,7 @@ that degree are unisolvent. Nodes on the variety take care of the equalities.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg as sl
@@ -46,6 +47,8 @@ class Layout:
     kernel_root: np.ndarray  # lower Cholesky factor of (vectors vectorsᵀ)²
     reference: np.ndarray  # (U,): a measure inside the region, as weights on the nodes
     blocks: tuple[Block, ...]
+    cloud: np.ndarray
+    measure: np.ndarray  # the reference measure, as weights on the cloud
 
     @classmethod
     def build(
@@ -58,7 +61,7 @@ class Layout:
         rng: np.random.Generator,
     ) -> "Layout":
         """`size` is the number of nodes that the algebra calls for."""
-        multipliers = [(), *choose(region, cloud, order)]
+        multipliers = [(), *choose(region, order)]
         inside = len(cloud)
         basis = Basis.orthonormal(cloud, order)
         values = basis(cloud)
@@ -78,10 +81,11 @@ class Layout:
             top = order - half_degree(region, multiplier)
             width = basis.size(top)
             if width and np.abs(g).max() > _NEGLIGIBLE:
-                fading = _FADING ** np.maximum(basis.degrees[:width] - (top - delta), 0)
-                whitening = whiten(values[:, :width], np.abs(g) * measure) * fading
+                whitening = whiten(values[:, :width], np.abs(g) * measure)
+                whitening *= fading(basis, top, delta)
                 blocks.append(Block(multiplier, g[chosen], whitening))
-        return cls(region, basis, cloud[chosen], values[chosen], root, reference, tuple(blocks))
+        nodes, vectors = cloud[chosen], values[chosen]
+        return cls(region, basis, nodes, vectors, root, reference, tuple(blocks), cloud, measure)
 
     def moment_matrix(self, w: np.ndarray) -> np.ndarray:
         """M_k in `basis`, whose leading blocks are the lower orders."""
@@ -93,11 +97,16 @@ class Layout:
         return self.moment_matrix(sl.cho_solve(root, residual, check_finite=False))
 
 
-def whiten(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def fading(basis: Basis, top: int, delta: int) -> np.ndarray:
+    """The weight in the solver's metric of each polynomial of a block of order `top`."""
+    return _FADING ** np.maximum(basis.degrees[: basis.size(top)] - (top - delta), 0)
+
+
+def whiten(values: Any, weights: Any, xp: Any = np) -> Any:
     """W with Wᵀ (Σ weights v vᵀ) W = I. It is upper triangular, and so keeps the grading."""
     gram = (values.T * weights) @ values
-    root = np.linalg.cholesky(gram + _RIDGE * gram.diagonal().max() * np.eye(len(gram)))
-    return sl.lapack.dtrtri(root.T)[0]
+    root = xp.linalg.cholesky(gram + _RIDGE * gram.diagonal().max() * np.eye(len(gram)))
+    return sl.lapack.dtrtri(root.T)[0] if xp is np else xp.linalg.inv(root.T)
 
 
 def _reference_measure(values: np.ndarray, inside: int) -> np.ndarray:

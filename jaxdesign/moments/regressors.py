@@ -35,9 +35,9 @@ class Regressors:
     slopes: np.ndarray  # (n, N, N): the partial derivatives on coefficients in `basis`
     texts: tuple[str, ...]  # the user's regressors
     _frame: Frame
-    _monomials: list[Exponent] | None  # e for a model given by its degree
+    monomials: list[Exponent] | None  # e for a model given by its degree
     _exact: list[dict[int, Fraction]] | None  # the rows of L for a listed model
-    _scaled: np.ndarray  # R, (p, p)
+    scaled: np.ndarray  # R, (p, p)
 
     @classmethod
     def build(
@@ -88,29 +88,29 @@ class Regressors:
     def log_determinant(self) -> float:
         """log |det T|, which is finite also where det T is out of range."""
         if self._exact is None:
-            exact = float((np.array(self._monomials) @ np.log(self._frame.half)).sum())
+            exact = float((np.array(self.monomials) @ np.log(self._frame.half)).sum())
         else:
             pivots = [abs(row[i]) for i, row in enumerate(self._exact)]
             exact = sum(log(pivot.numerator) - log(pivot.denominator) for pivot in pivots)
         # R is block lower triangular, and only in its transpose does pivoting keep the blocks.
-        return exact + float(np.linalg.slogdet(self._scaled.T)[1])
+        return exact + float(np.linalg.slogdet(self.scaled.T)[1])
 
     @cached_property
     def to_user(self) -> np.ndarray:
         """T, with f = T·b."""
         if self._exact is None:
-            return _in_range(_binomials(self._monomials, *self._frame) @ self._scaled)
-        return _in_range(_dense(self._exact) @ self._scaled)
+            return _in_range(binomials(self.monomials, *self._frame) @ self.scaled)
+        return _in_range(_dense(self._exact) @ self.scaled)
 
     @cached_property
     def from_user(self) -> np.ndarray:
         """T⁻¹, built from the inverses of the two steps because T is too ill-conditioned."""
         if self._exact is None:
             centre, half = self._frame
-            inverse = _binomials(self._monomials, -centre / half, 1 / half)
+            inverse = binomials(self.monomials, -centre / half, 1 / half)
         else:
             inverse = _dense(_invert(self._exact))
-        return _in_range(sl.lu_solve(sl.lu_factor(self._scaled.T), _in_range(inverse), trans=1))
+        return _in_range(sl.lu_solve(sl.lu_factor(self.scaled.T), _in_range(inverse), trans=1))
 
 
 def monomial_text(exponent: Exponent, names: tuple[str, ...]) -> str:
@@ -257,16 +257,16 @@ def _dense(rows: list[dict[int, Fraction]]) -> np.ndarray:
     return matrix
 
 
-def _binomials(monomials: Any, centre: np.ndarray, half: np.ndarray) -> np.ndarray:
+def binomials(monomials: Any, centre: Any, half: Any, xp: Any = np) -> Any:
     """The coefficients of each (centre + half·z)^α on the monomials z^β."""
     powers = np.array(monomials)
     matrix = np.ones((len(powers), len(powers)))
     with np.errstate(over="ignore", invalid="ignore"):
         for column, c, h in zip(powers.T, centre, half, strict=True):
-            table = np.eye(column.max() + 1)
-            for k in range(1, len(table)):
-                table[k] = c * table[k - 1] + h * np.roll(table[k - 1], 1)
-            matrix *= table[column[:, None], column]
+            table = [np.eye(column.max() + 1)[0]]
+            for _ in range(column.max()):
+                table.append(c * table[-1] + h * xp.roll(table[-1], 1))
+            matrix = xp.stack(table)[column[:, None], column] * matrix
     return matrix
 
 
