@@ -20,7 +20,7 @@ def value(case: Case, points: np.ndarray, weights: np.ndarray) -> float:
     """The criterion of the design, larger is better. The design must estimate the whole model."""
     points, weights = np.asarray(points, float), np.asarray(weights, float)
     region, criterion = case.region, case.criterion
-    if criterion == "D" and isinstance(case.model, int) and not _equalities(region):
+    if criterion == "D" and isinstance(case.model, int) and not equalities(region):
         log_determinant = orthonormal(points, weights, case.model)[1]
         return float(np.exp(log_determinant / len(exponents(points.shape[1], case.model))))
     terms = model_terms(case)
@@ -72,11 +72,11 @@ def model_terms(case: Case) -> list[sympy.Expr]:
         return [_parse(region, text) for text in case.model]
     symbols, powers = _symbols(region), exponents(len(region.variables), case.model)
     monomials = [sympy.Monomial(tuple(map(int, e)), symbols).as_expr() for e in powers]
-    if not (equalities := _equalities(region)):
+    if not (generators := equalities(region)):
         return monomials
     # Within a degree the model's order is ascending grevlex on the reversed variables, so the
     # dependent monomials are those that the ideal reduces.
-    ideal = sympy.groebner(equalities, *symbols[::-1], order="grevlex", domain="QQ")
+    ideal = sympy.groebner(generators, *symbols[::-1], order="grevlex", domain="QQ")
     return [m for m in monomials if ideal.reduce(m)[1] == m]
 
 
@@ -96,7 +96,7 @@ def _misses(region: Region, part: tuple[str, ...], points: np.ndarray) -> Iterat
         yield excess / np.maximum(np.linalg.norm(table[:, 1:] * widths, axis=1), _LEAST_SLOPE)
 
 
-def _equalities(region: Region) -> list[sympy.Expr]:
+def equalities(region: Region) -> list[sympy.Expr]:
     """The equalities that hold on every part."""
     each = [{g for g, equal in _constraints(region, part) if equal} for part in region.parts]
     return list(set.intersection(*each))
