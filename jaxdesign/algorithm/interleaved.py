@@ -71,6 +71,8 @@ class Interleaved:
                 aim = ladder.tighten(attempt, self.log_value)
                 if aim is None:
                     return True
+                if aim == 0:
+                    return False
                 tolerance = aim
             slow = attempt.run.iterations >= _PATIENCE and attempt.residual > allowed / 3
             if attempt.finished or (slow and ladder.next_order(attempt.relaxation.order)):

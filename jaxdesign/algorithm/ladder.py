@@ -80,11 +80,16 @@ class Ladder:
         return self.bound.log_value - log_value <= AIM * self.options.log_gap
 
     def tighten(self, attempt: Attempt, log_value: float) -> float | None:
-        """Certify the value if the iterate allows it, or else return the residual to aim for."""
+        """Certify the value if the iterate allows it, or else return the residual to aim for.
+
+        That is 0 where the order gives no bound at any accuracy.
+        """
         allowed = AIM * self.options.log_gap
         provable = attempt.provable()
         if provable - log_value <= allowed and self.certify(attempt, log_value):
             return None
+        if provable == np.inf and attempt.estimate < np.inf:
+            return 0.0
         room = max(log_value + allowed - attempt.estimate, allowed / 10)
         excess = provable - attempt.estimate
         return attempt.residual * (np.clip(0.6 * room / excess, 0.03, 0.5) if excess > 0 else 0.1)
@@ -95,7 +100,7 @@ class Ladder:
             return
         while not attempt.finished and self.budget.work < 1.2 * self.effort:
             excess = attempt.provable() - attempt.estimate
-            if excess <= max(attempt.estimate - log_value, self.options.log_gap) / 4:
+            if not max(attempt.estimate - log_value, self.options.log_gap) / 4 < excess < np.inf:
                 break
             attempt.advance(attempt.residual / 4, _TYPICAL_ITERATIONS)
         self.certify(attempt, log_value)

@@ -5,18 +5,21 @@ how costly the relaxation is, and never whether its bound is true.
 """
 
 from itertools import combinations
+from math import comb
 from typing import Any
 
 import numpy as np
 
-from jaxdesign.region.region import ON_BOUNDARY, Region
+from jaxdesign.region.region import Region
 
 # A multiplier is a product of factors. With m inequalities, factor j < m is inequality j, and
 # factor m + i is 1 - zᵢ², which says that the part lies within its proved box on axis i.
 Multiplier = tuple[int, ...]
 
-MOST_PRODUCTS = 45
+MOST_PRODUCTS = 120
 MOST_CURVED_PRODUCTS = 6
+_SLACK = 1.001
+_DEPENDENT = 1e-11
 _DEFINITE = 1e-9
 
 
@@ -32,56 +35,69 @@ def half_degree(region: Region, multiplier: Multiplier) -> int:
     return (sum(int(degrees[j]) if j < len(degrees) else 2 for j in multiplier) + 1) // 2
 
 
-def choose(region: Region, cloud: np.ndarray, order: int) -> list[Multiplier]:
+def choose(region: Region, order: int) -> list[Multiplier]:
     """The multipliers at an order, but for the constant 1."""
-    constraints, n = region.constraints, cloud.shape[1]
+    constraints, n = region.constraints, len(region.frame.half)
     degrees, m = constraints.degrees, int((~region.equality).sum())
-    origin = np.zeros(n)
-    levels, slopes = constraints.values(origin), constraints.gradients(origin)
+    affine = np.c_[constraints.gradients(np.zeros(n)), constraints.values(np.zeros(n))]
+    slopes, planes = affine[:, :n], affine[m:][degrees[m:] == 1]
+    curved = [j for j in range(m) if degrees[j] > 1]
     # A linear constraint that is slack on the whole box follows from the others.
-    binding = [j for j in range(m) if degrees[j] > 1 or levels[j] <= 1.001 * abs(slopes[j]).sum()]
-    facets = _facets(region, cloud, binding)
-    flat = [j for j in facets if degrees[j] == 1]
+    flat = [
+        j for j in range(m) if degrees[j] == 1 and affine[j, n] <= _SLACK * abs(slopes[j]).sum()
+    ]
+    polytope = False
+    if len(planes) or np.count_nonzero(slopes[flat]) > len(flat):
+        flat, polytope = _facets(affine, flat, planes)
     ranges = [(i, j) for i, j in combinations(flat, 2) if _opposed(slopes[i], slopes[j])]
     paired = {j for pair in ranges for j in pair}
     plain = {j for j in paired if np.count_nonzero(slopes[j]) == 1}
-    everything = plain != set(flat) and len(flat) * (len(flat) - 1) // 2 <= MOST_PRODUCTS
-    products = list(combinations(flat, 2)) if everything else ranges
+    every = list(combinations(flat, 2))
+    oblique = [pair for pair in every if pair in ranges or not plain.issuperset(pair)]
+    # The ranges alone are tight on a box, and every further block costs time.
+    options = (ranges,) if plain == set(flat) else (every, oblique, ranges)
+    products = next(pairs for pairs in options if len(pairs) <= MOST_PRODUCTS or pairs is ranges)
     # On a polytope some positive combination of the facets is 1, so their products imply them.
-    polytope = everything and flat == facets and (degrees[m:] == 1).all()
-    implied = set(flat) if polytope else paired
-    chosen: list[Multiplier] = [*products, *((j,) for j in binding if j not in implied)]
-    curved = [(i, j) for i, j in combinations(facets, 2) if min(degrees[i], degrees[j]) > 1]
-    if len(curved) <= MOST_CURVED_PRODUCTS:
-        chosen += curved
+    polytope = polytope and products is every
+    single = curved + [j for j in flat if not polytope and j not in paired]
+    chosen: list[Multiplier] = [*products, *((j,) for j in single)]
+    if comb(len(curved), 2) <= MOST_CURVED_PRODUCTS:
+        chosen += combinations(curved, 2)
     if not polytope:
-        held = _confined(region, binding, order) | slopes[sorted(plain)].any(axis=0)
+        held = _confined(region, curved, order) | slopes[sorted(plain)].any(axis=0)
         chosen += [(m + int(axis),) for axis in np.flatnonzero(~held)]
     return chosen
 
 
-def _facets(region: Region, cloud: np.ndarray, candidates: list[int]) -> list[int]:
-    """The constraints that bound the cloud somewhere that no other one does."""
-    touching = (region.distances(cloud)[0][:, candidates] <= ON_BOUNDARY).astype(float)
-    shared = touching.T @ touching
-    count, index = shared.diagonal(), np.arange(len(candidates))
-    larger = (count > count[:, None]) | ((count == count[:, None]) & (index < index[:, None]))
-    covered = ((shared == count[:, None]) & larger).any(axis=1)
-    # A facet that the cloud missed counts as one: a polytope's products need all of them.
-    return [j for j, drop, n in zip(candidates, covered, count, strict=True) if not (drop and n)]
+def _facets(affine: np.ndarray, flat: list[int], planes: np.ndarray) -> tuple[list[int], bool]:
+    """The linear inequalities that no others imply, and whether they alone bound the part."""
+    from scipy.optimize import nnls  # slow to import, and boxes have no need of it
+
+    def in_cone(vector: np.ndarray, rows: np.ndarray) -> bool:
+        generators = np.vstack([rows, planes[:, : len(vector)], -planes[:, : len(vector)]])
+        return bool(nnls(generators.T, vector)[1] <= _DEPENDENT)
+
+    n, kept = affine.shape[1] - 1, list(flat)
+    for j in reversed(flat):
+        others = [k for k in kept if k != j]
+        if in_cone(affine[j], np.vstack([affine[others], np.eye(n + 1)[n]])):
+            kept = others
+    slopes = affine[kept, :n]
+    spanning = np.linalg.matrix_rank(np.vstack([slopes, planes[:, :n]])) == n
+    return kept, bool(spanning) and in_cone(-slopes.sum(axis=0), slopes)
 
 
 def _opposed(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(a @ b <= -(1 - _DEFINITE) * np.sqrt((a @ a) * (b @ b)))
 
 
-def _confined(region: Region, binding: list[int], order: int) -> np.ndarray:
+def _confined(region: Region, curved: list[int], order: int) -> np.ndarray:
     """The axes whose top moments some ellipsoid or set of levels already bounds."""
     constraints, n = region.constraints, len(region.frame.half)
     degrees, held = constraints.degrees, np.zeros(n, bool)
     hessians = constraints.hessians(np.zeros(n))
     uses = (constraints.slopes @ constraints.coefficients).any(axis=1).T
-    for j in [*binding, *np.flatnonzero(region.equality)]:
+    for j in [*curved, *np.flatnonzero(region.equality)]:
         if region.equality[j] and uses[j].sum() == 1:
             held |= uses[j] & (degrees[j] <= order + 1)
         elif degrees[j] == 2:

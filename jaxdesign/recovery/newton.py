@@ -73,14 +73,17 @@ def _advance(
     merit: Merit, support: Support, value: Value, damping: float, budget: Budget
 ) -> _Step | None:
     """One step that does not lower the merit, if there is any."""
-    stuck = np.zeros(support.size, bool)
+    stuck, frozen = np.zeros((2, support.size), bool)
     while True:
-        model = merit.quadratic(support, value, stuck)
+        model = merit.quadratic(support, value, stuck, frozen)
         budget.work += 5e-4 + 1e-10 * len(model.gradient) ** 3
         for step, used, exact in _steps(model, support.weights, damping):
             moves = model.moves(step)
             blocked = (moves * model.inward).sum(axis=1) < 0
             found = _search_line(merit, support, value, model, step, moves, blocked.any())
+            if isinstance(found, np.ndarray):
+                frozen = frozen | found
+                break
             if found is not None:
                 trial, reached, whole = found
                 gain = float(model.gradient @ step)
@@ -147,18 +150,19 @@ def _search_line(
     step: np.ndarray,
     moves: np.ndarray,
     blocked: bool,
-) -> tuple[Support, Value, bool] | None:
+) -> tuple[Support, Value, bool] | np.ndarray | None:
     """The longest share of the step that does not lower the merit, and whether it is all of it.
 
-    A step that a wall distorts is taken only if it keeps a good part of its promise.
+    A step that a wall distorts is taken only if it keeps a good part of its promise. If some
+    points cannot move at all, as at a cusp, the answer is a mask of those.
     """
     least = model.gradient @ step / 4 if blocked else -_noise(value)
     for length in _STEP_LENGTHS[: 1 if blocked else None]:
-        points = support.points + length * moves
-        regions = support.by_region(merit.instance) if len(model.directions) else ()
-        for (region, rows), held in zip(regions, model.held, strict=False):
-            moved, arrived = region.project(points[rows], held & moves[rows].any(axis=1)[:, None])
-            points[rows] = settle(region, np.where(arrived[:, None], moved, support.points[rows]))
+        points, jammed = _retract(merit, support, model, length * moves)
+        if jammed.any() and length == _STEP_LENGTHS[-1]:
+            return jammed
+        if jammed.any():
+            continue
         weights = support.weights + length * step[: support.size]
         weights[weights <= ROUNDING * support.weights] = 0.0
         trial = Support(points, support.parts, weights)
@@ -166,6 +170,19 @@ def _search_line(
         if found and found.merit >= value.merit + least:
             return trial, found, length == 1
     return None
+
+
+def _retract(
+    merit: Merit, support: Support, model: Quadratic, moves: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The moved points, back on their walls. Those that cannot be put there stay, and are marked."""
+    points, jammed = support.points.copy(), np.zeros(support.size, bool)
+    for (region, rows), held in zip(support.by_region(merit.instance), model.held, strict=True):
+        moving = moves[rows].any(axis=1)
+        rows = rows[moving]
+        moved, arrived = region.project(points[rows] + moves[rows], held[moving])
+        points[rows[arrived]], jammed[rows] = settle(region, moved[arrived]), ~arrived
+    return points, jammed
 
 
 def _noise(value: Value) -> float:

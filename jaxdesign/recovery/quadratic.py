@@ -92,8 +92,10 @@ class Merit:
             merit -= (moved - self.multipliers) @ (moved + self.multipliers) / (2 * self.penalty)
         return Value(float(merit), expansion, moved, basis)
 
-    def quadratic(self, support: Support, value: Value, stuck: np.ndarray) -> Quadratic:
-        """The model at a support, in which the `stuck` points leave no wall."""
+    def quadratic(
+        self, support: Support, value: Value, stuck: np.ndarray, frozen: np.ndarray
+    ) -> Quadratic:
+        """The model at a support. The `stuck` points leave no wall, and the `frozen` stay put."""
         instance, (points, _, w), shares = self.instance, support, value.expansion.shares
         regressors, means = instance.regressors, instance.means.polynomials
         frame = regressors.span @ value.expansion.frame
@@ -109,6 +111,7 @@ class Merit:
             rise += value.multipliers @ da
             bend += np.einsum("j,ijkl->ikl", value.multipliers, means.hessians(points))
         directions, free, bending, inward, held = self._tangents(support, rise, stuck)
+        free &= ~frozen[:, None]
         owners, t = np.nonzero(free)[0], directions[free]
         u, along = (t[:, None] @ df[owners])[:, 0], np.einsum("vk,vk->v", t, rise[owners])
         left = np.vstack([f / 2, w[owners, None] * u])

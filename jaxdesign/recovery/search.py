@@ -24,6 +24,7 @@ _TOUCHING = 0.3
 # Starts are climbed in chunks of one size, so that every search shares a compilation.
 _CHUNK = 128
 _SAME_MAXIMUM = 0.03
+_THINNEST = 1e-6
 
 
 class Christoffel(NamedTuple):
@@ -51,8 +52,9 @@ def maxima(
     data = (regressors.basis, regressors.span @ polynomial.root)
     means = (instance.means.polynomials, polynomial.multipliers)
     for region, rows in starts.by_region(instance):
+        shape = _shape(region.frame.inward(points[rows]))
         chunks = np.resize(points[rows], (-(-len(rows) // _CHUNK), _CHUNK, points.shape[1]))
-        ends = [_climb(*data, *means, region, chunk) for chunk in chunks]
+        ends = [_climb(*data, *means, region, shape, chunk) for chunk in chunks]
         points[rows] = np.concatenate(ends)[: len(rows)]
     found = Support(points, starts.parts, np.zeros(starts.size))
     found = found.take(np.isfinite(points).all(axis=1)).inside(instance)
@@ -61,9 +63,21 @@ def maxima(
     return found, polynomial(instance, found.points)
 
 
+def _shape(local: np.ndarray) -> np.ndarray:
+    """Axes in which the starts fill about [-1, 1]ⁿ, so that a thin part is climbed like any."""
+    centred = local - local.mean(axis=0)
+    return psd_root(2 * centred.T @ centred / len(local) + _THINNEST**2 * np.eye(local.shape[1]))
+
+
 @jax.jit
 def _climb(
-    basis: Basis, root: Array, means: Polynomials, multipliers: Array, region: Region, z: Array
+    basis: Basis,
+    root: Array,
+    means: Polynomials,
+    multipliers: Array,
+    region: Region,
+    shape: Array,
+    z: Array,
 ) -> Array:
     """Projected ascent, with steps of a length that shrinks on a fixed schedule."""
     import optax  # It takes a while to import, and flat moments need no search.
@@ -79,13 +93,16 @@ def _climb(
     def step(carry: tuple[Array, optax.OptState], count: Array) -> tuple[tuple, None]:
         local, state = carry
         distances, normals = region.distances(region.frame.outward(local), jnp)
+        normals = normals @ shape
+        lengths = jnp.linalg.norm(normals, axis=2) + _THINNEST**2
+        distances, normals = distances / lengths, normals / lengths[..., None]
         touching = region.equality | (distances <= _TOUCHING * schedule(count))
-        ascent = jax.grad(height)(local)
+        ascent = jax.grad(height)(local) @ shape
         # What the walls block is taken out first, or it would use up the step's length.
         ascent = _project(ascent, jnp.where(touching, 0.0, jnp.inf), normals, region.equality)
         ascent /= jnp.linalg.norm(ascent, axis=1, keepdims=True) + jnp.finfo(z.dtype).tiny ** 0.5
         move, state = optimiser.update(-ascent, state)
-        local = local + _project(move, distances, normals, region.equality)
+        local = local + _project(move, distances, normals, region.equality) @ shape.T
         return (jnp.clip(local, -1.0, 1.0), state), None
 
     local = region.frame.inward(z)

@@ -4,13 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxdesign.region.region import ON_BOUNDARY, Region
+from jaxdesign.region.region import ON_BOUNDARY, SINGULAR, Region
 
 _RIDGE = 1e-12
 _FREE = 1e-9
 # A wall with a shorter gradient is near a singular point, such as an apex, a crossing or a cusp.
 _NEAR_SINGULAR = 1e-4
-_SINGULAR = 1e-7
 _SETTLING_STEPS = 40
 
 
@@ -31,7 +30,7 @@ def tangents(region: Region, z: np.ndarray, gradient: np.ndarray, stuck: np.ndar
     touching = region.equality | (distances <= ON_BOUNDARY)
     held = touching.copy()
     lengths = np.linalg.norm(region.constraints.gradients(local), axis=2)
-    pinned = (held & (lengths <= _SINGULAR)).any(axis=1)
+    pinned = (held & (lengths <= SINGULAR)).any(axis=1)
     while True:
         walls = normals * held[..., None]
         values, axes = np.linalg.eigh(walls.mT @ walls)
@@ -42,7 +41,7 @@ def tangents(region: Region, z: np.ndarray, gradient: np.ndarray, stuck: np.ndar
         if not len(rows):
             break
         held[rows, pulls[rows].argmin(axis=1)] = False
-    scaled = pushes[..., 0] / np.maximum(lengths, _SINGULAR)
+    scaled = pushes[..., 0] / np.maximum(lengths, SINGULAR)
     bending = np.einsum("ij,ijkl->ikl", scaled, region.constraints.hessians(local))
     free = (values <= _FREE) & ~pinned[:, None]
     inward = (normals * (touching & ~held)[..., None]).sum(axis=1) / half
@@ -65,7 +64,7 @@ def settle(region: Region, z: np.ndarray) -> np.ndarray:
             slope, hessian = constraints.gradients(point)[j], constraints.hessians(point)[j]
             step = np.linalg.lstsq(hessian, slope, rcond=_RIDGE)[0]
             point = point - step
-            if not np.abs(step).max() > np.finfo(float).eps:
+            if not np.abs(constraints.gradients(point)[j]).max() < 0.9 * np.abs(slope).max():
                 break
         settled = region.frame.outward(point)[None]
         near = np.abs(point - local[row]).max() <= np.sqrt(_NEAR_SINGULAR)

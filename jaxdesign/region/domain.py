@@ -78,7 +78,10 @@ class Domain:
 
     def to_user(self, z: np.ndarray) -> np.ndarray:
         """Points in the user's units, with 0, the box's faces and the levels hit exactly."""
+        boxes = [piece.enclosure for piece in self.pieces]
         x = self.frame.outward(z)
+        if all(box.proved for box in boxes):
+            x = x.clip(np.min([b.low for b in boxes], 0), np.max([b.high for b in boxes], 0))
         for axis, column in enumerate(x.T):
             marks = [0.0]
             for piece in self.pieces:

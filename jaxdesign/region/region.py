@@ -11,11 +11,15 @@ ON_BOUNDARY = 1e-9
 INSIDE = 1e-13
 # A gradient is never counted as shorter than this, so cusps and apexes have a distance too.
 SHORTEST_GRADIENT = 1e-9
+# Where a gradient is as short as SINGULAR, a value within _NOISE of 0 says nothing of distance.
+SINGULAR = 1e-7
+_NOISE = 4e-15
 PROJECTION_STEPS = 60
 _LONGEST_STEP = 1.0
 _RIDGE = 1e-12
 _RIDGE_OF_PUSHES = 1e-7
 _STICKY_STEPS = 12
+_LET_GO = 6
 _OVERSHOOT = 0.3
 
 
@@ -31,7 +35,9 @@ class Region(NamedTuple):
         local = self.frame.inward(z)
         gradients = self.constraints.gradients(local, xp)
         lengths = xp.sqrt((gradients**2).sum(-1) + SHORTEST_GRADIENT**2)
-        return self.constraints.values(local, xp) / lengths, gradients / lengths[..., None]
+        values = self.constraints.values(local, xp)
+        values = xp.where((lengths <= SINGULAR) & (xp.abs(values) <= _NOISE), 0.0, values)
+        return values / lengths, gradients / lengths[..., None]
 
     def misses(self, distances: Any, xp: Any = np) -> Any:
         """The signed distances to the constraints that fail, and 0 for the others."""
@@ -55,6 +61,7 @@ class Region(NamedTuple):
         """
         z, todo, resolution = z.copy(), np.arange(len(z)), self.resolution
         arrived, reach = np.ones(len(z), bool), np.zeros((len(z), len(self.equality)))
+        active = reach > 0
         for step in range(PROJECTION_STEPS):
             distances, normals = self.distances(z[todo])
             # A step onto a hollow wall overshoots a little, and is taken back.
@@ -69,8 +76,9 @@ class Region(NamedTuple):
             misses, normals, forced = misses[outside], normals[outside], forced[outside]
             # Holding the walls already reached stops a zigzag into an acute corner. Letting go
             # of them now and then frees a point that holds more walls than meet anywhere.
-            touching = (distances[outside] <= ON_BOUNDARY) & (step % 3 != 2)
-            move, active = _move(normals, misses, (misses != 0) | forced | touching, forced)
+            touching = (distances[outside] <= ON_BOUNDARY) & ((step + 1) % _LET_GO != 0)
+            kept = forced | (touching & active[outside])
+            move, active = _move(normals, misses, (misses != 0) | forced | touching, kept)
             z[todo] += self.frame.half * move
             reach = _OVERSHOOT * np.abs(misses) * active
         arrived[todo] = self.violation(z[todo]) <= resolution
