@@ -58,15 +58,9 @@ def spread(region: Region, seeds: np.ndarray, count: int, rng: np.random.Generat
 
 def on_variety(region: Region, count: int, rng: np.random.Generator) -> np.ndarray:
     """Points that meet the equalities alone, in and around the part's box."""
-    constraints = region.constraints
-    variety = Region(
-        region.frame,
-        constraints._replace(coefficients=constraints.coefficients[:, region.equality]),
-        region.equality[region.equality],
-    )
     shape = (count, len(region.frame.half))
     draws = rng.normal(size=shape) * rng.choice([1.0, 2.0, 4.0], (count, 1))
-    return _land(variety, region.frame.outward(draws))
+    return _land(region.variety, region.frame.outward(draws))
 
 
 def _from_box(region: Region, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -48,6 +48,13 @@ class Region(NamedTuple):
         return np.abs(self.misses(self.distances(z)[0])).max(-1, initial=0.0)
 
     @property
+    def variety(self) -> "Region":
+        """The set where the equalities alone hold."""
+        kept = self.constraints.coefficients[:, self.equality]
+        equalities = self.constraints._replace(coefficients=kept)
+        return Region(self.frame, equalities, self.equality[self.equality])
+
+    @property
     def resolution(self) -> float:
         """The distance below which a point counts as inside: a small part has fewer digits."""
         return INSIDE / min(1.0, 100 * float(self.frame.half.min()))
