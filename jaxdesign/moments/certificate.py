@@ -16,7 +16,7 @@ import numpy as np
 
 from jaxdesign.criteria.base import psd_root
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.errors import DesignError
+from jaxdesign.errors import DesignError, InputError
 from jaxdesign.moments.basis import Basis
 from jaxdesign.moments.dimension import dimension
 from jaxdesign.moments.instance import Instance
@@ -34,6 +34,10 @@ _ON_VARIETY = 1e-11
 _IN_SPAN = 1e-9
 # Covers the rounding in the polar function, and in the value that the bound is compared with.
 _ROUNDING = 1e-11
+# Squares below this underflow, so no smaller rounding error can be estimated.
+_UNDERFLOW = float(np.finfo(float).tiny) ** 0.5
+# The model is fitted in its basis at the nodes, and a worse condition would distort it.
+_WORST_CONDITION = 1e9
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,9 @@ class Certificate:
         """Recompute the upper bound from the problem's own constraints; inf if the proof fails."""
         try:
             with np.errstate(all="ignore"):
-                return float(np.exp(log_bound(self, rebuild(self))))
-        except (DesignError, np.linalg.LinAlgError):
+                instance = rebuild(self)
+                return float(np.exp(log_bound(self, instance))) if _fixes_model(self) else np.inf
+        except (DesignError, np.linalg.LinAlgError, OverflowError):
             return np.inf
 
     def __repr__(self) -> str:
@@ -82,12 +87,16 @@ class Certificate:
 def rebuild(certificate: Certificate) -> Instance:
     """The problem as numbers, from its statement, in the certificate's coordinates."""
     c = certificate
+    if c._basis.degree < c._statement.model.degree:
+        raise InputError("The certificate is for a model of a lower degree.")
     domain = Domain.build(c._statement.space, c._parameters, c._boxes)
     if c._proofs:
         nodes = np.concatenate([proof.nodes for proof in c._proofs])
     else:
         count, rng = 4 * len(c._weight) + 100, np.random.default_rng(0)
         nodes = np.concatenate([sample(domain, piece, count, rng) for piece in domain.pieces])
+    if not np.isfinite(c._basis(nodes) ** 2).all():
+        raise InputError("The certificate's basis overflows at its nodes.")
     return Instance.build(
         c._statement, c._choice, c._parameters, domain, c._basis, nodes, c._uniform
     )
@@ -113,6 +122,12 @@ def log_bound(certificate: Certificate, instance: Instance) -> float:
         return -np.inf
     bound = np.log(c._level) - instance.criterion.log_polar(root @ root.T) + _ROUNDING
     return np.inf if np.isnan(bound) else float(bound)
+
+
+def _fixes_model(certificate: Certificate) -> bool:
+    """Whether the values at the nodes settle the model's coefficients in the basis."""
+    values = [certificate._basis(proof.nodes) for proof in certificate._proofs]
+    return bool(values) and bool(np.linalg.cond(np.concatenate(values)) <= _WORST_CONDITION)
 
 
 def _spans_model(basis: Basis, instance: Instance, nodes: np.ndarray) -> bool:
@@ -181,4 +196,4 @@ def _holds(
     noise += np.abs(((v @ correction) * v).sum(1) - misfit)
     values = np.linalg.eigvalsh(first + correction)
     allowance = np.linalg.norm(noise) / np.sqrt(least) + len(first) * _EPSILON * abs(values[-1])
-    return bool(values[0] >= _CAUTION * allowance)
+    return bool(values[0] >= _CAUTION * allowance + _UNDERFLOW)
