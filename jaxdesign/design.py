@@ -88,7 +88,7 @@ class Design:
         return self._christoffel(instance, z).reshape(x.shape[:-1])[()]
 
     def save(self, path: FilePath) -> None:
-        """Write the problem, the design and its proof as JSON, for `load` and `jaxdesign verify`."""
+        """Write the problem, the design and its proof as JSON, which `load` reads."""
         from jaxdesign.files.saved import save
 
         self._require_points()

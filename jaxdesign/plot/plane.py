@@ -31,7 +31,7 @@ _LEVEL = 1 + 1e-6
 
 def draw_plane(design: Design, ax: Any) -> None:
     domain = design._instance.domain
-    corners = np.array([[-1.0], [1.0]]) * (1 + 2 * _MARGIN)
+    corners = np.array([[-1.0, -1.0], [1.0, 1.0]]) * (1 + 2 * _MARGIN)
     # Each part adds grid lines of its own, so that a small one far from the others shows too.
     boxes = [corners, *(region.frame.outward(corners) for region in domain.regions)]
     count = max(2 * _LINES // len(boxes), _LINES // 10)

@@ -12,7 +12,7 @@ from jaxdesign.region.cloud import sample
 MOST_PAIRED = 8
 
 _CLOUD = 2000
-_CLOUD_STYLE: dict[str, Any] = {"s": 3, "color": FAINT, "alpha": 0.4, "linewidths": 0}
+_CLOUD_STYLE: dict[str, Any] = {"s": 4, "color": FAINT, "alpha": 0.5, "linewidths": 0}
 # Projections that agree to this many digits of the box share a marker.
 _SAME_PLACE_DIGITS = 3
 # Shares of the axes: room for the labels, and between two panels.
@@ -27,11 +27,11 @@ def space_cloud(design: Design) -> np.ndarray:
 
 
 def draw_solid(design: Design, ax: Any) -> None:
-    ax.scatter(*space_cloud(design).T, label="space", **_CLOUD_STYLE)
+    ax.scatter(*space_cloud(design).T, depthshade=False, **_CLOUD_STYLE)
     draw_support(ax, design.points, design.weights, scale=0.7)
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), design.variables, strict=True):
         axis.set_label_text(name, **AS_TEXT)
-        axis.set_pane_color("white")
+    ax.grid(False)
     ax.locator_params(nbins=4)
     ax.set_box_aspect((1, 1, 1), zoom=0.85)
     draw_legend(ax, gap=0.5)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from jaxdesign.design import Design
 from jaxdesign.plot.canvas import AS_TEXT, FAINT, draw_legend
@@ -12,7 +13,9 @@ from jaxdesign.spec.polynomial import Terms
 _CORNERS = np.array([[0.5, 0.75**0.5], [0.0, 0.0], [1.0, 0.0]])
 _UNITS = {(1, 0, 0), (0, 1, 0), (0, 0, 1)}
 _LINES = 500
-_DIVISIONS = 5
+_DIVISIONS = 7
+# Ticks keep this near the middle of a side, clear of the names at its ends.
+_TICKED = 0.45
 
 
 def mixture_total(design: Design) -> float | None:
@@ -48,12 +51,14 @@ def _draw_scale(ax: Any, axis: int, name: str, low: float, free: float) -> None:
     """One part's name at its corner, and its lines of equal amount, labelled along one side."""
     corner, near, far = np.roll(_CORNERS, -axis, axis=0)
     centred = {"ha": "center", "va": "center", **AS_TEXT}
-    for share in np.arange(_DIVISIONS) / _DIVISIONS:
+    ticks = MaxNLocator(_DIVISIONS, steps=[1, 2, 5, 10]).tick_values(low, low + free)
+    for amount in (low, *(tick for tick in ticks if abs((tick - low) / free - 0.5) < _TICKED)):
+        share = (amount - low) / free
         start, end = (side + share * (corner - side) for side in (near, far))
         ax.plot(*np.transpose([start, end]), color=FAINT, linewidth=0.4, zorder=1.5)
         if share:
             place = start + 0.06 * (near - far)
-            ax.text(*place, f"{low + share * free:.4g}", fontsize="x-small", **centred)
+            ax.text(*place, f"{amount:zg}", fontsize="x-small", **centred)
     ax.text(*(corner + 0.14 * (corner - _CORNERS.mean(axis=0))), name, **centred)
 
 

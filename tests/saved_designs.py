@@ -1,0 +1,28 @@
+"""Designs in version 1 of the saved format. The files stay as they are: releases must read them."""
+
+import json
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+
+FOLDER = Path(__file__).parent / "version1"
+
+
+def path_of(name):
+    return FOLDER / f"{name}.json"
+
+
+def document_of(name):
+    return json.loads(path_of(name).read_text(encoding="utf-8"))
+
+
+def changed(name, changes, folder):
+    """A copy of a file, with the entry at each dotted place replaced or put through a function."""
+    document = document_of(name)
+    for place, change in changes.items():
+        *way, last = (int(key) if key.lstrip("-").isdigit() else key for key in place.split("."))
+        parent = reduce(getitem, way, document)
+        parent[last] = change(parent[last]) if callable(change) else change
+    path = folder / "changed.json"
+    path.write_text(json.dumps(document))
+    return path

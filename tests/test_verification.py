@@ -1,0 +1,96 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from jaxdesign.files.saved import load
+from jaxdesign.verification import verify
+from tests.saved_designs import changed, path_of
+
+
+def times(factor):
+    return lambda value: (np.array(value) * factor).tolist()
+
+
+def plus(shift):
+    return lambda value: (np.array(value) + shift).tolist()
+
+
+def failures(design):
+    return {check.name for check in verify(design) if not check.passed}
+
+
+PROOF = "certificate.proofs.0"
+CHANGES = [
+    ("moon", "design.points.0", [0.3, 0.0], "points"),
+    ("moon", "design.points.0", times(0.99), "value"),
+    ("moon", "design.weights.0", times(1.001), "weights"),
+    ("moon", "design.weights", plus([0.01, -0.01, 0, 0, 0, 0]), "value"),
+    ("moon", "design.weights", plus([0.2, -0.2, 0, 0, 0, 0]), "weights"),
+    ("moon", "design.value", times(1 + 1e-8), "value"),
+    ("moon", "design.upper_bound", times(1 - 1e-8), "bound"),
+    ("moon", "design.upper_bound", times(1.01), "status"),
+    ("moon", "design.upper_bound", None, "status"),
+    ("moon", "design.tol", 1e-13, "status"),
+    ("moon", "problem.parts.0.constraints.0", "(x + 0.2)^2 + y^2 <= 0.37", "bound"),
+    ("moon", "problem.parts.0.constraints", lambda texts: texts[:1], "bound"),
+    ("moon", "problem.solved_at.r", 0.9, "points"),
+    ("moon", "problem.model", 1, "value"),
+    ("moon", "problem.model", 3, "bound"),
+    ("moon", "problem.criterion", "A", "value"),
+    ("moon", "certificate.level", times(1 - 1e-5), "bound"),
+    ("moon", "certificate.weight", times(1.001), "bound"),
+    ("moon", "certificate.basis.steps.0.0.0", plus(0.1), "bound"),
+    ("moon", "certificate.boxes.0.high.0", plus(0.1), "bound"),
+    ("moon", "certificate.boxes.0.high.0", 1e3, "model"),
+    ("moon", "certificate.proofs", [], "bound"),
+    ("moon", f"{PROOF}.terms.0.gram.0.0", plus(1.0), "bound"),
+    ("moon", f"{PROOF}.terms.1.gram", times(1.1), "bound"),
+    ("moon", f"{PROOF}.terms.1.factors", [99], "bound"),
+    ("moon", f"{PROOF}.basis.linear", times(1.1), "bound"),
+    ("moon", f"{PROOF}.nodes", lambda nodes: nodes[1:], "bound"),
+    ("moon", f"{PROOF}.nodes", lambda nodes: [nodes[1], *nodes[1:]], "bound"),
+    ("sphere", f"{PROOF}.nodes.0", times(1.001), "bound"),
+    ("sphere", "problem.parts.0.constraints.0", "x^2 + y^2 + z^2 <= 1", "bound"),
+    ("levels", "design.points.0.0", 0.5, "points"),
+    ("budget", "design.weights", lambda weights: weights[::-1], "moments"),
+    ("budget", "problem.moments.0.high", "1.4", "bound"),
+    ("budget", "certificate.multipliers", times(0.0), "bound"),
+    ("budget", "certificate.proofs", lambda proofs: proofs[:1], "bound"),
+    ("interval", "certificate.uniform_moments.2.2", times(1.0001), "uniform"),
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "change", "check"), CHANGES, ids=[f"{c[0]}-{c[1]}" for c in CHANGES]
+)
+def test_a_change_fails_the_check_that_it_falsifies(name, place, change, check, tmp_path):
+    assert check in failures(load(changed(name, {place: change}, tmp_path)))
+
+
+def test_uniform_moments_that_flatter_the_value_and_the_bound_alike_are_caught(tmp_path):
+    changes = {
+        "certificate.uniform_moments": times(0.5),
+        "design.value": times(2),
+        "design.upper_bound": times(2),
+    }
+    assert failures(load(changed("interval", changes, tmp_path))) == {"uniform", "model"}
+
+
+@pytest.mark.parametrize("scale", [0.0, 2e-323])
+def test_a_certificate_that_underflows_proves_nothing(scale):
+    c = load(path_of("moon")).certificate
+    proofs = tuple(replace(p, grams=tuple(scale * gram for gram in p.grams)) for p in c._proofs)
+    tiny = replace(c, _level=scale * c._level, _weight=scale * c._weight, _proofs=proofs)
+    assert tiny.verify() == np.inf
+
+
+@pytest.mark.parametrize("scale", [1e15, 1e20])
+def test_a_basis_too_skewed_to_fit_the_model_proves_nothing(scale):
+    design = load(path_of("moon"))
+    c = design.certificate
+    undo = np.where(c._basis.degrees == 2, 1 / scale, 1.0)
+    basis = c._basis._replace(steps=(scale * c._basis.steps[0],))
+    skewed = replace(c, _basis=basis, _weight=c._weight * np.outer(undo, undo))
+    assert skewed.verify() == np.inf
+    assert "model" in failures(replace(design, certificate=skewed))
