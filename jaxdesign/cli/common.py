@@ -126,8 +126,12 @@ def _same_file(first: Path, second: Path) -> bool:
 
 
 def print_json(data: Mapping[str, Any]) -> None:
+    print(json_text(data))
+
+
+def json_text(data: Mapping[str, Any]) -> str:
     """One object of strict JSON in ASCII. Arrays become lists; inf and NaN become null."""
-    print(json.dumps(_plain(data), allow_nan=False))
+    return json.dumps(_plain(data), allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

@@ -8,12 +8,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from jaxdesign.cli import solve, verify
+from jaxdesign.cli import evaluate, solve, verify
 from jaxdesign.cli.cache import use_compilation_cache
 from jaxdesign.cli.common import BAD_INPUT, NOT_PROVED, SUCCESS, tell
 from jaxdesign.errors import DesignError, RecoveryError, UncertifiedWarning
 
-_COMMANDS = (solve, verify)
+_COMMANDS = (solve, evaluate, verify)
 # What a shell reports for a process that SIGINT or SIGPIPE has ended.
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
@@ -22,6 +22,8 @@ _EPILOG = """\
 examples:
   jaxdesign solve moon.toml -o moon.json --plot moon.png
   jaxdesign verify moon.json
+  jaxdesign solve oven.toml --runs 16 -o sheet.csv
+  jaxdesign evaluate oven.toml sheet.csv
   jaxdesign solve --help
 
 exit status: 0 for success, 1 for an uncertified result or a failed check, 2 for bad input

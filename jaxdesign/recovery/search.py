@@ -52,7 +52,7 @@ def maxima(
     data = (regressors.basis, regressors.span @ polynomial.root)
     means = (instance.means.polynomials, polynomial.multipliers)
     for region, rows in starts.by_region(instance):
-        shape = _shape(region.frame.inward(points[rows]))
+        shape = cloud_axes(region.frame.inward(points[rows]))
         chunks = np.resize(points[rows], (-(-len(rows) // _CHUNK), _CHUNK, points.shape[1]))
         ends = [_climb(*data, *means, region, shape, chunk) for chunk in chunks]
         points[rows] = np.concatenate(ends)[: len(rows)]
@@ -63,7 +63,7 @@ def maxima(
     return found, polynomial(instance, found.points)
 
 
-def _shape(local: np.ndarray) -> np.ndarray:
+def cloud_axes(local: np.ndarray) -> np.ndarray:
     """Axes in which the starts fill about [-1, 1]ⁿ, so that a thin part is climbed like any."""
     centred = local - local.mean(axis=0)
     return psd_root(2 * centred.T @ centred / len(local) + _THINNEST**2 * np.eye(local.shape[1]))
@@ -99,10 +99,10 @@ def _climb(
         touching = region.equality | (distances <= _TOUCHING * schedule(count))
         ascent = jax.grad(height)(local) @ shape
         # What the walls block is taken out first, or it would use up the step's length.
-        ascent = _project(ascent, jnp.where(touching, 0.0, jnp.inf), normals, region.equality)
+        ascent = keep_inside(ascent, jnp.where(touching, 0.0, jnp.inf), normals, region.equality)
         ascent /= jnp.linalg.norm(ascent, axis=1, keepdims=True) + jnp.finfo(z.dtype).tiny ** 0.5
         move, state = optimiser.update(-ascent, state)
-        local = local + _project(move, distances, normals, region.equality) @ shape.T
+        local = local + keep_inside(move, distances, normals, region.equality) @ shape.T
         return (jnp.clip(local, -1.0, 1.0), state), None
 
     local = region.frame.inward(z)
@@ -110,7 +110,7 @@ def _climb(
     return region.frame.outward(local)
 
 
-def _project(move: Array, distances: Array, normals: Array, equality: Array) -> Array:
+def keep_inside(move: Array, distances: Array, normals: Array, equality: Array) -> Array:
     """Bring a move within the linearised constraints, by Hildreth's method."""
 
     def one(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:

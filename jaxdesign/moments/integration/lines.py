@@ -106,7 +106,7 @@ def _chords(chart: Chart, feet: np.ndarray, axis: int) -> Segments:
 
 
 def _surface(plan: Plan, chart: Chart) -> Segments:
-    """Crossings of the surface. Each axis takes the share nₐ² of the area, which bounds its mass."""
+    """Crossings of the surface. Each axis takes the share nₐ² of the area, so no mass is large."""
     k, row, found = len(chart.directions), int(chart.equality.argmax()), []
     for axis in range(k):
         feet = _lines(plan, k, axis, _LOG2_LINES)

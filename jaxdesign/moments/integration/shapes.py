@@ -42,9 +42,9 @@ def _free_law(plan: Plan, chart: Chart) -> Law | None:
             return None
         if (corners := polytope.triangulate(normals, offsets, centre)) is not None:
             return polytope.tiled(plan, corners)
-    elif chart.constraints.degrees[~linear].tolist() == [2]:
-        if law := _ellipsoid(plan, chart, int(linear.argmin()), normals, offsets):
-            return law
+    quadric = chart.constraints.degrees[~linear].tolist() == [2]
+    if quadric and (law := _ellipsoid(plan, chart, int(linear.argmin()), normals, offsets)):
+        return law
     from jaxdesign.moments.integration.lines import along_lines  # scipy.stats is slow to import.
 
     return along_lines(plan, chart)

@@ -1,0 +1,129 @@
+"""The best approximate design beside runs already made, and a bound on all such designs.
+
+With M₀ the information of those runs, the criterion is φ(M₀ + M(ξ)). For any N ⪰ 0, and a level λ
+that bᵀNb exceeds nowhere, it is at most (trace(M₀N) + λ) / polar(N). That is tight for the
+gradient N at the optimum, so the optimum is found first and then its level is proved.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxdesign.criteria.base import Criterion, Expansion
+from jaxdesign.moments.hierarchy import Hierarchy
+from jaxdesign.moments.instance import Instance
+from jaxdesign.options import Options
+from jaxdesign.recovery.newton import maximise
+from jaxdesign.recovery.polish import STEPS
+from jaxdesign.recovery.quadratic import Merit, Quadratic, Value
+from jaxdesign.recovery.search import Christoffel
+from jaxdesign.recovery.support import Support
+from jaxdesign.runs.peak import find_peaks, prove_level
+from jaxdesign.runs.refine import NO_MEANS, precision
+from jaxdesign.solver.objectives import Objective
+from jaxdesign.solver.run import Budget
+
+_PENALTY = 1e3
+_PRICE_UPDATES = 2
+_ROUNDS = 30
+# A peak this little above the support's level does not call for another point.
+_SLACK = 1 + 1e-7
+# Covers the rounding in the polar function and in the existing runs' information.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Augmented:
+    """The criterion of all the runs, as a function of the new ones' information for each run."""
+
+    base: Criterion
+    fixed_rows: np.ndarray  # of the existing runs, over the root of the number of new ones
+    log_share: float  # of the new runs among all
+
+    @classmethod
+    def build(cls, base: Criterion, existing: np.ndarray, n_runs: int) -> "Augmented":
+        """`existing` holds the values of b at the runs already made, if any."""
+        rows = np.linalg.qr(existing, mode="r") if len(existing) else existing
+        return cls(base, rows / np.sqrt(n_runs), float(np.log(n_runs / (n_runs + len(existing)))))
+
+    @property
+    def smoothings(self) -> tuple[float, ...]:
+        return self.base.smoothings
+
+    def log_value(self, rows: np.ndarray) -> float:
+        return self.base.log_value(np.vstack([self.fixed_rows, rows])) + self.log_share
+
+    def expand(
+        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
+    ) -> Expansion | None:
+        return self.base.expand(np.vstack([self.fixed_rows, rows]), smoothing, centre)
+
+    def log_polar(self, weight: np.ndarray) -> float:
+        return self.base.log_polar(weight) - self.log_share
+
+    def objective(self, whitening: np.ndarray) -> Objective:
+        return self.base.objective(whitening)
+
+
+@dataclass(frozen=True)
+class _UnitMass(Merit):
+    """The polish's merit with Σw = 1 imposed, since beside fixed runs φ is not homogeneous."""
+
+    price: float  # the multiplier of that constraint
+
+    def __call__(self, support: Support) -> Value | None:
+        value, excess = super().__call__(support), support.weights.sum() - 1
+        change = excess * (1 - self.price - _PENALTY * excess / 2)
+        return value and value._replace(merit=value.merit + change)
+
+    def quadratic(self, support: Support, value: Value, *masks: np.ndarray) -> Quadratic:
+        model, count = super().quadratic(support, value, *masks), support.size
+        model.gradient[:count] += 1 - self.price - _PENALTY * (support.weights.sum() - 1)
+        model.coupling[:count, :count] += _PENALTY
+        return model
+
+
+def augment(
+    hierarchy: Hierarchy, criterion: Augmented, start: Support, options: Options
+) -> tuple[Support, float]:
+    """The optimal support of the new runs, and the log of a proved bound on the criterion."""
+    instance = replace(hierarchy.instance, criterion=criterion)
+    support, root, best = start, np.zeros((len(instance.regressors),) * 2), None
+    for _ in range(_ROUNDS):
+        if (reached := _optimise(instance, support, root)) is None:
+            break
+        support, root = reached
+        peaks, heights = find_peaks(hierarchy, root, support)
+        estimate = _log_bound(criterion, root, heights[0])
+        if best and abs(estimate - best[0]) < _ROUNDING:
+            break
+        if best is None or estimate < best[0]:
+            best = (estimate, support, root, peaks.take(np.arange(1)))
+        level = support.weights @ Christoffel(root, NO_MEANS)(instance, support.points)
+        if not len(fresh := np.flatnonzero(heights > _SLACK * level)):
+            break
+        support = Support.join([support, peaks.take(fresh[: len(root)])])
+    if best is None:
+        return start, np.inf
+    _, support, root, peak = best
+    return support, _log_bound(criterion, root, prove_level(hierarchy, root, peak, options))
+
+
+def _log_bound(criterion: Augmented, root: np.ndarray, level: float) -> float:
+    total = ((criterion.fixed_rows @ root) ** 2).sum() + level
+    return float(np.log(total)) - criterion.log_polar(root @ root.T) + _ROUNDING
+
+
+def _optimise(
+    instance: Instance, support: Support, root: np.ndarray
+) -> tuple[Support, np.ndarray] | None:
+    """The local maximum over points and weights, and the root of the gradient there."""
+    smoothings, price = instance.criterion.smoothings, 1.0
+    for stage, smoothing in enumerate(smoothings + smoothings[-1:] * _PRICE_UPDATES):
+        merit = _UnitMass(instance, smoothing, root @ root.T, NO_MEANS, 1.0, price)
+        enough = precision(smoothing)
+        support, value, _ = maximise(merit, support, enough, STEPS, Budget(), warm=stage > 0)
+        if value is None:
+            return None
+        root, price = value.expansion.root, price + _PENALTY * (support.weights.sum() - 1)
+    return support.normalised(), root

@@ -1,0 +1,53 @@
+"""The model at runs made anywhere, and what those runs can estimate."""
+
+import numpy as np
+
+from jaxdesign.criteria.base import SINGULAR
+from jaxdesign.criteria.power import ESTIMABLE
+from jaxdesign.errors import InputError
+from jaxdesign.files.run_table import RunTable
+from jaxdesign.moments.instance import Instance
+from jaxdesign.spec.membership import contains
+from jaxdesign.spec.polynomial import exponents
+
+_LARGEST_VALUE = 1e100
+
+
+def outside(instance: Instance, points: np.ndarray) -> np.ndarray:
+    """Whether each point, in the user's units, lies outside the space."""
+    return ~contains(instance.statement.space._parts, points, instance.parameters)
+
+
+def model_rows(instance: Instance, table: RunTable) -> np.ndarray:
+    """The values of b, shape (ℓ, p)."""
+    regressors, x = instance.regressors, table.points
+    with np.errstate(over="ignore", invalid="ignore"):
+        rows = regressors(instance.domain.frame.inward(x))
+        # Where equalities hold, the basis stands for the user's terms only on the space.
+        thin = len(regressors.span) < len(exponents(x.shape[1], regressors.basis.degree))
+        if thin and (off := outside(instance, x)).any():
+            terms = map(instance.statement.polynomial, regressors.texts)
+            values = np.column_stack([term.evaluate(x[off], instance.parameters) for term in terms])
+            rows[off] = values @ regressors.from_user.T
+    for at in np.flatnonzero(~(np.abs(rows) < _LARGEST_VALUE).all(axis=1))[:1]:
+        raise InputError(
+            f"The run in row {table.rows[at]} lies so far outside the space that the model "
+            "overflows there. Check its units."
+        )
+    return rows
+
+
+def unseen(rows: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that span the directions on which these runs have no information."""
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(rows, mode="r"))
+    return axes[(sizes > SINGULAR * sizes.max(initial=0.0)).sum() :]
+
+
+def inestimable(instance: Instance, rows: np.ndarray) -> tuple[str, ...]:
+    """The terms whose coefficients the runs cannot tell apart from the others."""
+    if not len(blind := unseen(rows)):
+        return ()
+    contrasts = instance.regressors.from_user
+    missed = np.linalg.norm(blind @ contrasts, axis=0) / np.linalg.norm(contrasts, axis=0)
+    texts = zip(instance.regressors.texts, missed, strict=True)
+    return tuple(text for text, share in texts if share > ESTIMABLE)

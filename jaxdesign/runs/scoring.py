@@ -1,0 +1,100 @@
+"""The value, efficiency and prediction variance of a design made anywhere."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxdesign.algorithm.solve import climb
+from jaxdesign.criteria.base import inverse_root
+from jaxdesign.criteria.choice import Choice
+from jaxdesign.errors import InputError
+from jaxdesign.files.run_table import RunTable, read_runs
+from jaxdesign.moments.hierarchy import Hierarchy
+from jaxdesign.options import Options
+from jaxdesign.recovery.support import Support
+from jaxdesign.runs.exact import checked_bound, refuse_moments
+from jaxdesign.runs.model_rows import inestimable, model_rows, outside
+from jaxdesign.runs.peak import find_peaks
+from jaxdesign.runs.rounding import read_weights
+from jaxdesign.runs.score import Score
+from jaxdesign.runtime import numerics
+from jaxdesign.spec.statement import Statement
+
+_FRACTIONS = np.linspace(0, 1, 201)
+
+
+class _Variances(NamedTuple):
+    largest: float
+    mean: float
+    error: float = 0.0
+    quantiles: np.ndarray = np.zeros(0)
+
+
+def evaluate(
+    statement: Statement,
+    choice: Choice,
+    values: Mapping[str, float],
+    runs: Any,
+    weights: Any,
+    options: Options,
+) -> Score:
+    """Score the runs. `weights` replace any that the table has."""
+    refuse_moments(statement)
+    table = read_runs(runs, statement.space.variables, weighted=weights is None)
+    shares = _shares(table, weights)
+    design, polished, ladder = climb(statement, choice, values, options)
+    instance = ladder.hierarchy.instance
+    with numerics():
+        rows = model_rows(instance, table) * np.sqrt(shares)[:, None]
+        lost = inestimable(instance, rows)
+        root = None if lost else inverse_root(rows)
+        if root is None:
+            variances = _Variances(np.inf, np.inf)
+        else:
+            variances = _variances(ladder.hierarchy, root, polished.support)
+        value = float(np.exp(instance.criterion.log_value(rows)))
+    strays = np.flatnonzero(outside(instance, table.points) & (shares > 0))
+    return Score(
+        criterion=str(choice),
+        value=value,
+        upper_bound=checked_bound(design.upper_bound),
+        max_variance=variances.largest,
+        mean_variance=variances.mean,
+        integration_error=variances.error,
+        inestimable=lost,
+        outside=tuple(table.rows[at] for at in strays),
+        weight_column=table.weight_column,
+        _quantiles=variances.quantiles,
+    )
+
+
+def _shares(table: RunTable, weights: Any) -> np.ndarray:
+    count = len(table.points)
+    if not count:
+        raise InputError("There are no runs to score. Give one row for each run.")
+    if weights is None:
+        weights = np.ones(count) if table.weights is None else table.weights
+    shares = read_weights(weights)
+    if len(shares) != count:
+        raise InputError(
+            f"There are {count} runs but {len(shares)} weights. Give one for each run."
+        )
+    return shares
+
+
+def _variances(hierarchy: Hierarchy, root: np.ndarray, hints: Support) -> _Variances:
+    """Those of ‖b·root‖² over the space."""
+    from jaxdesign.moments.uniform import NoUniformLawError, uniform_law  # It loads much of SciPy.
+
+    instance, regressors = hierarchy.instance, hierarchy.instance.regressors
+    largest = float(find_peaks(hierarchy, root, hints)[1][0])
+    try:
+        law = uniform_law(instance.domain, regressors.basis)
+    except NoUniformLawError:
+        return _Variances(largest, np.nan)
+    factor = regressors.span @ root
+    sampled = ((regressors(law.sample) @ root) ** 2).sum(axis=1)
+    quantiles = np.quantile(sampled, _FRACTIONS, weights=law.weights, method="inverted_cdf")
+    quantiles[-1] = largest = max(largest, float(quantiles[-1]))
+    return _Variances(largest, float((law.moments @ factor * factor).sum()), law.error, quantiles)

@@ -1,0 +1,155 @@
+"""The settings that a run can have: inside the space, and on the grid of the steps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxdesign.errors import InputError
+from jaxdesign.moments.instance import Instance
+from jaxdesign.recovery.support import Support
+from jaxdesign.region.region import Region
+from jaxdesign.spec.names import check_keys, quote, read_name
+from jaxdesign.spec.scalars import exact, read_float
+
+# A point is rounded to the nearest setting first, then at random, up to this many times in all.
+ROUNDINGS = 8
+_ROUNDING_ERRORS = 8 * np.finfo(float).eps
+
+
+def read_steps(steps: Any, variables: tuple[str, ...]) -> np.ndarray:
+    """The step of each variable, or 0 for one that can be set freely."""
+    if not isinstance(steps, Mapping | None):
+        raise InputError(
+            f'The steps must be a dict such as {{"{variables[0]}": 0.5}}, not {quote(steps)}.'
+        )
+    given = {read_name(name): step for name, step in (steps or {}).items()}
+    check_keys(given, variables, "variable in the steps:")
+    sizes = {name: read_float(step, f"The step of {name}") for name, step in given.items()}
+    for name, size in sizes.items():
+        if size <= 0:
+            raise InputError(f"The step of {name} must be positive, not {size:g}.")
+    return np.array([sizes.get(name, 0.0) for name in variables])
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A stepped variable takes whole multiples of its step, in the user's units."""
+
+    instance: Instance
+    steps: np.ndarray
+    rng: np.random.Generator
+
+    @property
+    def stepped(self) -> np.ndarray:
+        return self.steps > 0
+
+    @property
+    def levelled(self) -> np.ndarray:
+        """Whether each variable has levels in every part."""
+        pieces = self.instance.domain.pieces
+        return np.array([all(a in p.part.levels for p in pieces) for a in range(len(self.steps))])
+
+    def land(self, runs: Support) -> tuple[Support, np.ndarray]:
+        """A setting near each point, and whether one was found."""
+        inside, found = runs.points.copy(), np.isfinite(runs.points).all(axis=1)
+        inside[~found] = 0.0
+        for region, rows in runs.by_region(self.instance):
+            inside[rows], arrived = region.project(inside[rows])
+            found[rows] &= arrived
+        if not self.stepped.any():
+            return runs._replace(points=inside), found
+        points, todo = inside.copy(), np.flatnonzero(found)
+        for attempt in range(ROUNDINGS):
+            offsets = self.rng.random((len(todo), self.stepped.sum())) if attempt else 0.5
+            points[todo], done = self._round(runs._replace(points=inside).take(todo), offsets)
+            todo = todo[~done]
+        found[todo] = False
+        return runs._replace(points=points), found
+
+    def near(self, points: Support) -> Support:
+        """The settings found near these points."""
+        landed, found = self.land(points)
+        return landed.take(found)
+
+    def neighbours(self, runs: Support, most: int) -> Support:
+        """Settings reached by changing one variable: by a step, or to a level, end or middle."""
+        domain, changed = self.instance.domain, []
+        for part, piece in enumerate(domain.pieces):
+            x = domain.frame.outward(runs.points[runs.parts == part])
+            for axis, step in enumerate(self.steps):
+                ends = np.linspace(piece.enclosure.low[axis], piece.enclosure.high[axis], 3)
+                targets: list[Any] = list(piece.part.levels.get(axis, ends))
+                targets += [x[:, axis] - step, x[:, axis] + step] if step else []
+                for target in targets:
+                    moved = x.copy()
+                    moved[:, axis] = target
+                    changed.append(Support.on_part(part, domain.frame.inward(moved)))
+        every = distinct(Support.join(changed))
+        return self.near(every.take(self.rng.permutation(every.size)[:most]))
+
+    def sliced(self, runs: Support) -> tuple[Instance, Support]:
+        """The runs on an instance whose parts are the slices that hold their stepped values."""
+        if not self.stepped.any():
+            return self.instance, runs
+        keys = np.column_stack([runs.parts, runs.points[:, self.stepped]])
+        _, first, slices = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        domain, pieces = self.instance.domain, []
+        for point, part in zip(runs.points[first], runs.parts[first], strict=True):
+            region = _slice(domain.regions[part], self.stepped, point)
+            pieces.append(replace(domain.pieces[part], region=region))
+        instance = replace(self.instance, domain=replace(domain, pieces=tuple(pieces)))
+        return instance, runs._replace(parts=slices.ravel())
+
+    def to_user(self, runs: Support) -> np.ndarray:
+        """The runs in the user's units, with steps and levels as the decimals that were given."""
+        domain = self.instance.domain
+        x = domain.to_user(runs.points)
+        for axis in np.flatnonzero(self.stepped):
+            multiples = np.rint(x[:, axis] / self.steps[axis])
+            x[:, axis] = [float(int(k) * exact(self.steps[axis])) for k in multiples]
+        for row, part in zip(x, runs.parts, strict=True):
+            for axis, levels in domain.pieces[part].part.levels.items():
+                row[axis] = levels[np.abs(np.array(levels) - row[axis]).argmin()]
+        return x
+
+    def _round(self, runs: Support, offsets: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Round the stepped variables, and let the others bring each point back inside."""
+        frame, stepped, steps = self.instance.domain.frame, self.stepped, self.steps[self.stepped]
+        x = frame.outward(runs.points)
+        x[:, stepped] = np.floor(x[:, stepped] / steps + offsets) * steps
+        z, inside = np.where(stepped, frame.inward(x), runs.points), np.zeros(runs.size, bool)
+        noise = _ROUNDING_ERRORS * (1 + np.abs(frame.centre) / frame.half)
+        for region, rows in runs.by_region(self.instance):
+            if len((rest := _along(region, ~stepped)).equality):
+                z[rows] = rest.project(z[rows])[0]
+            allowed = region.resolution + (noise / region.frame.half)[stepped].max()
+            inside[rows] = region.violation(z[rows]) <= allowed
+        return z, inside
+
+
+def distinct(points: Support, digits: int = 9) -> Support:
+    """The first of each group of points that agree to these digits, in their order."""
+    first = np.unique(points.points.round(digits) + 0.0, axis=0, return_index=True)[1]
+    return points.take(np.sort(first))
+
+
+def _along(region: Region, free: np.ndarray) -> Region:
+    """The walls that involve the free axes, with normals that point along those alone."""
+    constraints = region.constraints
+    slopes = constraints.slopes * free[:, None, None]
+    kept = (slopes @ constraints.coefficients).any(axis=(0, 1))
+    rest = constraints._replace(coefficients=constraints.coefficients[:, kept], slopes=slopes)
+    return Region(region.frame, rest, region.equality[kept])
+
+
+def _slice(region: Region, fixed: np.ndarray, point: np.ndarray) -> Region:
+    """The region with the fixed axes held at this point, less the walls on those alone."""
+    rest, axes = _along(region, ~fixed), np.flatnonzero(fixed)
+    # The monomials are graded, so 1 comes first and then each variable.
+    planes = np.zeros((len(rest.constraints.coefficients), len(axes)))
+    planes[0], planes[1 + axes, np.arange(len(axes))] = -region.frame.inward(point)[axes], 1.0
+    coefficients = np.hstack([rest.constraints.coefficients, planes])
+    equality = np.concatenate([rest.equality, np.ones(len(axes), bool)])
+    return Region(region.frame, region.constraints._replace(coefficients=coefficients), equality)
