@@ -171,12 +171,13 @@ def draw_row(designs: list[jd.Design], path: Path, projection: str | None = None
 def draw_surfaces(designs: list[jd.Design], path: Path) -> None:
     """The Christoffel polynomial less its bound p, over the polygon."""
     figure, space = new_figure((15.0, 5.0)), jd.Space(["x", "y"], REGIONS["wynn"])
-    line = np.linspace(designs[0].points.min(), designs[0].points.max(), 61)
-    points = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
-    points = points[space.contains(points)]
+    line = np.linspace(designs[0].points.min(), designs[0].points.max(), 91)
+    grid = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
+    inside = grid[space.contains(grid)]
     for degree, design in zip(DEGREES, designs, strict=True):
         ax, p = figure.add_subplot(1, 3, degree, projection="3d"), comb(2 + degree, 2)
         ax.computed_zorder = False
+        points = np.concatenate([inside, design.points])
         ax.plot_trisurf(*points.T, p * (design.sensitivity(points) - 1), cmap="Blues_r")
         ax.scatter(*design.points.T, 0, color=SUPPORT, depthshade=False)
         ax.set(xlabel="x", ylabel="y", title=f"Christoffel polynomial − {p}, d = {degree}")

@@ -15,6 +15,7 @@ from jaxdesign.plot.canvas import (
     draw_support,
 )
 from jaxdesign.region.cloud import sample
+from jaxdesign.region.polynomials import Frame
 from jaxdesign.region.region import ON_BOUNDARY, Region
 
 # Between the user's units, (..., n), and the picture's, (..., 2).
@@ -31,14 +32,16 @@ _LEVEL = 1 + 1e-6
 
 def draw_plane(design: Design, ax: Any) -> None:
     domain = design._instance.domain
-    corners = np.array([[-1.0, -1.0], [1.0, 1.0]]) * (1 + 2 * _MARGIN)
+    # A paving hugs a part more closely than its proved box does.
+    corners = [np.concatenate(piece.cells(domain.frame)) for piece in domain.pieces]
     # Each part adds grid lines of its own, so that a small one far from the others shows too.
-    boxes = [corners, *(region.frame.outward(corners) for region in domain.regions)]
+    boxes = [Frame.around(z.min(axis=0), z.max(axis=0)) for z in (*corners, np.vstack(corners))]
     count = max(2 * _LINES // len(boxes), _LINES // 10)
-    lines = domain.frame.outward(np.concatenate([np.linspace(*box, count) for box in boxes]))
+    steps = np.linspace(-1 - 2 * _MARGIN, 1 + 2 * _MARGIN, count)[:, None]
+    lines = domain.frame.outward(np.concatenate([box.outward(steps) for box in boxes]))
     grid = np.stack(np.meshgrid(np.unique(lines[:, 0]), np.unique(lines[:, 1])), axis=-1)
     draw_section(design, ax, grid, np.asarray, np.asarray)
-    width, height = domain.frame.half
+    width, height = np.ptp(lines, axis=0)
     if max(width, height) <= _SIMILAR_RANGES * min(width, height):
         ax.set_aspect("equal")
     ax.set_xlabel(design.variables[0], **AS_TEXT)

@@ -61,7 +61,7 @@ def test_files_are_written_and_the_saved_design_is_verified(capsys):
 
 
 def test_an_uncertified_design_exits_with_1_and_says_what_to_try(capsys):
-    limited = PROBLEM + "[solver]\ntol = 1e-14\nmax_iterations = 25"
+    limited = PROBLEM + "[solver]\ntol = 1e-14\ndelta = 0\nmax_iterations = 25"
     Path("p.toml").write_text(limited, encoding="utf-8")
     assert main(["solve", "p.toml", "-o", "d.json"]) == 1
     out, err = capsys.readouterr()
