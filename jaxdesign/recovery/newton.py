@@ -56,7 +56,7 @@ def maximise(
             support, value = fewer, merit(fewer)
         elif (step.gain <= enough and (newton or enough > CONVERGED)) or idle >= _IDLE_STEPS:
             break
-        damping = min(step.damping / 10, step.gain**0.5) if step.whole else 2 * step.damping
+        damping = min(step.damping / 10, abs(step.gain) ** 0.5) if step.whole else 2 * step.damping
         damping = max(damping, _LEAST)
     return support, value, model
 
