@@ -8,12 +8,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from jaxdesign.cli import evaluate, solve, verify
+from jaxdesign.cli import evaluate, solve, sweep, verify
 from jaxdesign.cli.cache import use_compilation_cache
 from jaxdesign.cli.common import BAD_INPUT, NOT_PROVED, SUCCESS, tell
 from jaxdesign.errors import DesignError, RecoveryError, UncertifiedWarning
 
-_COMMANDS = (solve, evaluate, verify)
+_COMMANDS = (solve, sweep, evaluate, verify)
 # What a shell reports for a process that SIGINT or SIGPIPE has ended.
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141

@@ -14,12 +14,19 @@ def mapped(function: Callable[..., Any]) -> Callable[..., Any]:
     On the CPU, batched LAPACK calls can deadlock, and a loop lets each member stop by itself.
     No derivative may pass through the result.
     """
-    wrapped = jax.custom_batching.custom_vmap(function)
+
+    # `jit` hides the function's constants, which `custom_vmap` cannot batch.
+    @jax.jit
+    def traced(*arguments: Any) -> Any:
+        with jax.numpy_rank_promotion("allow"):
+            return function(*arguments)
+
+    wrapped = jax.custom_batching.custom_vmap(traced)
 
     @wrapped.def_vmap
     def rule(_: int, batched: list[Any], *arguments: Any) -> tuple[Any, Any]:
         # An outer `vmap` must meet this rule too.
-        result = mapped(partial(_over_members, function, jax.tree.leaves(batched)))(*arguments)
+        result = mapped(partial(_over_members, traced, jax.tree.leaves(batched)))(*arguments)
         return result, jax.tree.map(lambda _: True, result)
 
     return wrapped

@@ -1,0 +1,133 @@
+"""A whole batch: reading it, working through it in windows, and reporting on it."""
+
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from jax.sharding import Mesh
+
+from jaxdesign.batch.continuation import MEMBER_ERRORS, Member
+from jaxdesign.batch.devices import read_devices, spans_processes
+from jaxdesign.batch.groups import Result, shape, solve_group
+from jaxdesign.criteria.choice import Choice
+from jaxdesign.design import Design
+from jaxdesign.errors import InputError, UncertifiedWarning
+from jaxdesign.options import Options
+from jaxdesign.region.domain import Domain
+from jaxdesign.runtime import numerics, progress_bar
+from jaxdesign.spec.names import check_distinct, check_keys, quote, read_name
+from jaxdesign.spec.statement import Statement
+
+# Only this many members are held in working form at once.
+_WINDOW = 1024
+
+Request = tuple[Statement, Choice, Mapping[str, Any]]
+
+
+def solve_batch(
+    statement: Statement, choice: Choice, parameters: Any, devices: Any, options: Options
+) -> list[Design]:
+    """A design for each entry of the parameters' arrays. A single number holds for all."""
+    columns = _read_columns(parameters, statement.space.parameters)
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    requests = [(statement, choice, dict(zip(columns, row, strict=True))) for row in rows]
+    return _solve(requests, devices, options)
+
+
+def solve_members(members: Sequence[Request], devices: Any, options: Options) -> list[Design]:
+    """A design for each statement, criterion and parameter values, in their order."""
+    return _solve(members, devices, options)
+
+
+def _solve(requests: Sequence[Request], devices: Any, options: Options) -> list[Design]:
+    mesh, designs, numbered = read_devices(devices), {}, enumerate(requests)
+    if options.time_limit is not None and spans_processes(mesh):
+        raise InputError(
+            "time_limit cannot be used across processes, which must all take the same steps. "
+            "Use max_iterations."
+        )
+    settings = {"total": len(requests), "desc": "jaxdesign", "unit": " designs"}
+    with numerics(), progress_bar(options.progress, **settings) as bar:
+        while window := list(islice(numbered, _WINDOW)):
+            for position, result in _solve_window(window, mesh, replace(options, progress=False)):
+                solved = isinstance(result, Design)
+                designs[position] = result if solved else _failed(requests[position][0], result)
+                if bar is not None:
+                    bar.update()
+    ordered = [designs[position] for position in range(len(requests))]
+    if any(design.status != "optimal" for design in ordered):
+        warnings.warn(_summary(ordered), UncertifiedWarning, stacklevel=4)
+    return ordered
+
+
+def _solve_window(
+    window: Iterable[tuple[int, Request]], mesh: Mesh, options: Options
+) -> Iterator[Result]:
+    groups: dict[Hashable, list[Member]] = defaultdict(list)
+    for position, (statement, choice, overrides) in window:
+        try:
+            values = statement.parameter_values(overrides)
+            domain = Domain.build(statement.space, values)
+        except MEMBER_ERRORS as error:
+            yield position, error
+        else:
+            member = Member(position, statement, choice, values, domain)
+            groups[shape(member)].append(member)
+    for members in groups.values():
+        yield from solve_group(members, mesh, options)
+
+
+def _failed(statement: Statement, error: Any) -> Design:
+    variables = statement.space.variables
+    points, weights = np.zeros((0, len(variables))), np.zeros(0)
+    error = error.with_traceback(None)  # Its frames would keep the solver's arrays alive.
+    return Design(variables, points, weights, np.nan, np.inf, "failed", None, None, error)
+
+
+def _summary(designs: list[Design]) -> str:
+    counts = Counter(design.status for design in designs)
+    position, first = next((i, d) for i, d in enumerate(designs) if d.status != "optimal")
+    detail = first.error or "Solve it alone for advice on what to try."
+    return (
+        f"Of {len(designs)} designs, {counts['failed']} failed and {counts['uncertified']} are "
+        f"not proved optimal; see each one's status. The first is at index {position}. {detail}"
+    )
+
+
+def _read_columns(parameters: Any, known: Mapping[str, float]) -> dict[str, np.ndarray]:
+    """Columns of one length. Values that are not finite are left to fail as members."""
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise InputError(
+            f'The parameters must be a dict such as {{"r": [0.3, 0.4]}}, not {quote(parameters)}.'
+        )
+    names = [read_name(key) for key in parameters]
+    check_distinct(names)
+    columns = dict(zip(names, map(_read_column, names, parameters.values()), strict=True))
+    check_keys(columns, known, "parameter")
+    lengths = {name: len(column) for name, column in columns.items() if column.ndim}
+    if len(set(lengths.values())) != 1:
+        found = f"their lengths are {quote(lengths)}" if lengths else "each is a single number"
+        raise InputError(
+            f"The parameters must be lists of one length, with a value for each member, but "
+            f"{found}. For a grid, pass the ravelled arrays of numpy.meshgrid."
+        )
+    count = max(lengths.values())
+    return {name: np.broadcast_to(column, count) for name, column in columns.items()}
+
+
+def _read_column(name: str, values: Any) -> np.ndarray:
+    try:
+        column = np.asarray(values)
+        column = column.astype(float) if column.dtype.kind in "iufO" else None
+    except (TypeError, ValueError, OverflowError):
+        column = None
+    if column is None or column.ndim > 1:
+        raise InputError(
+            f"The parameter {name!r} must be a real number or a flat list of them, "
+            f"not {quote(values)}."
+        )
+    return column

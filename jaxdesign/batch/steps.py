@@ -1,0 +1,73 @@
+"""What a lane does with each member: move the last design to it, and then prove that design.
+
+The two are compiled apart, since one changes shape with the support and the other with the order.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxdesign.batch.proof import Identity, Limits, Starts, prove
+from jaxdesign.parametric import stationary
+from jaxdesign.parametric.setting import Setting
+from jaxdesign.parametric.stationary import Active, Unknowns
+from jaxdesign.parametric.template import Template
+
+_NEWTON_STEPS = 20
+# A lane that fails on this many members in a row leaves the rest to another representative.
+MISSES = 2
+
+
+class Lane(NamedTuple):
+    """The start that the last success left, and the failures since."""
+
+    start: Any
+    misses: Any
+
+
+class Moved(NamedTuple):
+    points: Any
+    weights: Any
+    floor: Any
+
+
+class Proved(NamedTuple):
+    identity: Identity
+    iterations: Any
+
+
+def move(active: Active, lane: Lane, member: tuple[Setting, Array]) -> tuple[Lane, Any]:
+    """Newton's method from the lane's last design. The result is (Moved, whether it worked)."""
+    setting, wanted = member
+
+    def attempt(start: Unknowns) -> tuple[Unknowns, Moved, Array]:
+        found, valid = stationary.newton(setting, active, start, _NEWTON_STEPS)
+        return found, Moved(found.points, found.weights, stationary.floor(setting, found)), valid
+
+    return _attempt(attempt, lane, wanted)
+
+
+def certify(
+    shared: tuple[Template, Limits], lane: Lane, member: tuple[Setting, Array, Array]
+) -> tuple[Lane, Any]:
+    """The relaxation from the lane's last iterate. The result is (Proved, whether it worked)."""
+    (template, limits), (setting, floor, wanted) = shared, member
+
+    def attempt(starts: Starts) -> tuple[Starts, Proved, Array]:
+        identity, reached, iterations, done = prove(template, setting, floor, starts, limits)
+        return reached, Proved(identity, iterations), done
+
+    return _attempt(attempt, lane, wanted)
+
+
+def _attempt(
+    attempt: Callable[[Any], tuple[Any, Any, Array]], lane: Lane, wanted: Array
+) -> tuple[Lane, Any]:
+    attempt, tried = jax.jit(attempt), wanted & (lane.misses < MISSES)  # traced only once
+    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, lane.start))
+    reached, result, worked = jax.lax.cond(tried, attempt, lambda _: nothing, lane.start)
+    start = jax.tree.map(lambda new, old: jnp.where(worked, new, old), reached, lane.start)
+    return Lane(start, jnp.where(worked, 0, lane.misses + tried)), (result, worked)

@@ -1,0 +1,104 @@
+"""`jaxdesign sweep`: the optimal designs of a problem file over a range of a parameter."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from jaxdesign.cli import common
+from jaxdesign.design import Design
+from jaxdesign.errors import InputError
+from jaxdesign.files.csv_out import write_csv
+from jaxdesign.spec.names import check_keys, quote
+from jaxdesign.tabulate import format_table
+
+_MOST_MEMBERS = 1_000_000
+_MEASURES = ("value", "upper_bound", "efficiency_bound")
+
+_EXAMPLES = """
+jaxdesign sweep moon.toml --over r=0.1:0.5:50
+jaxdesign sweep moon.toml --over r=0.1:0.5:50 -o sweep.csv --plot sweep.png
+"""
+
+
+def register(subparsers: Any) -> None:
+    about = "find the optimal design for each of many values of a parameter"
+    parser = common.add_command(subparsers, "sweep", run, about, _EXAMPLES)
+    common.add_problem_arguments(parser)
+    parser.add_argument(
+        "--over",
+        action="append",
+        required=True,
+        metavar="NAME=FIRST:LAST:COUNT",
+        help="the parameter, and its evenly spaced values with both ends",
+    )
+    parser.add_argument("-o", "--output", metavar="FILE.csv", help="write a row for each value")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the value and the points (.png, .svg or .pdf)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from jaxdesign.batch import solve_batch
+
+    common.check_output("-o", arguments.output, (".csv",), [arguments.problem])
+    common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, [arguments.problem])
+    if len(arguments.over) > 1:
+        raise InputError("Give --over once. For a grid of several parameters, use solve_batch.")
+    name, values = _read_range(arguments.over[0])
+    loaded = common.load_problem(arguments)
+    check_keys({name: values}, loaded.parameters, "parameter")
+    parameters = {**loaded.parameters, name: values}
+    designs = solve_batch(loaded.statement, loaded.choice, parameters, None, loaded.options)
+    # The files are written even if the reader of the output has gone.
+    try:
+        print(_text(name, values, designs))
+    finally:
+        _write_files(name, values, designs, arguments)
+    proved = all(design.status == "optimal" for design in designs)
+    return common.SUCCESS if proved else common.NOT_PROVED
+
+
+def _read_range(text: str) -> tuple[str, np.ndarray]:
+    name, _, rest = map(str.strip, text.partition("="))
+    if not name or len(fields := rest.split(":")) != 3:
+        raise InputError(
+            f"--over takes NAME=FIRST:LAST:COUNT, as in --over r=0.1:0.5:50, not {quote(text)}."
+        )
+    first, last, count = (common.read_number(field, "Each part of --over") for field in fields)
+    if not (count.is_integer() and 1 <= count <= _MOST_MEMBERS):
+        raise InputError(
+            f"The count in --over must be a whole number from 1 to {_MOST_MEMBERS:,}, "
+            f"not {quote(fields[2])}."
+        )
+    return name, np.linspace(first, last, int(count))
+
+
+def _text(name: str, values: np.ndarray, designs: list[Design]) -> str:
+    """A line for each member. One that failed has its error instead."""
+    heading, *settings = format_table([name], values[:, None]).splitlines()
+    lines = [f"{heading}  {'value':>16}  points  status"]
+    for setting, design in zip(settings, designs, strict=True):
+        found = f"{design.value:16.10g}  {len(design.weights):6}  {design.status}"
+        lines.append(f"{setting}  {f'failed: {design.error}' if design.error else found}")
+    return "\n".join(lines)
+
+
+def _write_files(
+    name: str, values: np.ndarray, designs: list[Design], arguments: argparse.Namespace
+) -> None:
+    if arguments.output is not None:
+        headers = [*_MEASURES, "points", "status", "error"]
+        rows = (_row(value, design) for value, design in zip(values, designs, strict=True))
+        write_csv(
+            arguments.output, [f"parameter_{name}" if name in headers else name, *headers], rows
+        )
+    if arguments.plot is not None:
+        from jaxdesign.plot.sweep import save_sweep
+
+        save_sweep(name, values, designs, arguments.plot)
+
+
+def _row(value: float, design: Design) -> list[Any]:
+    measures = [None if design.error else getattr(design, name) for name in _MEASURES]
+    return [value, *measures, len(design.weights), design.status, design.error]
