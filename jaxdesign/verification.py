@@ -32,7 +32,7 @@ class Check(NamedTuple):
     detail: str
 
 
-Finding = tuple[bool, str]
+Finding = tuple[bool | np.bool, str]
 
 
 def verify(design: Design) -> list[Check]:
@@ -88,7 +88,7 @@ class _Audit:
 
     def weights(self) -> Finding:
         least, total = self.design.weights.min(), self.design.weights.sum()
-        passed = bool(least > 0 and abs(total - 1) <= _WEIGHT_SUM)
+        passed = least > 0 and abs(total - 1) <= _WEIGHT_SUM
         return passed, f"the least is {least:.6g} and their sum is {total:.12g}"
 
     def moments(self) -> Finding:
