@@ -23,6 +23,7 @@ _FORMS = {
 _UNGROUPED = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in _OTHER.items()}
 # A leading apostrophe and ="…" are the two ways to make a spreadsheet keep a number as text.
 _KEPT_AS_TEXT = re.compile(r"""'(.*)|="(.*)\"""")
+_BOOKKEEPERS_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 
 
 def readings(cell: Any) -> dict[str, float]:
@@ -72,4 +73,6 @@ def read_number(cell: Any, mark: str | None) -> float:
 def _plain(text: str) -> str:
     if kept := _KEPT_AS_TEXT.fullmatch(text):
         text = kept[1] or kept[2] or ""
-    return unicodedata.normalize("NFKC", plain_signs(text)).strip()
+    text = unicodedata.normalize("NFKC", plain_signs(text)).strip()
+    negative = _BOOKKEEPERS_NEGATIVE.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text

@@ -3,6 +3,7 @@
 import functools
 import math
 import operator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +59,9 @@ def read_problem_file(path: FilePath) -> ProblemFile:
 
 def _read_document(document: dict[str, Any]) -> ProblemFile:
     _check_layout(document)
+    document["model"] = _unquoted(document["model"])
+    for name in ("parameters", "steps", "solver"):
+        document[name] = {key: _unquoted(value) for key, value in document.get(name, {}).items()}
     space = _read_space(document)
     moments = {term: _open_sides(mean) for term, mean in document.get("moments", {}).items()}
     Statement.build(space, document["model"], moments)  # So that its refusals name the file too.
@@ -66,9 +70,17 @@ def _read_document(document: dict[str, Any]) -> ProblemFile:
         model=document["model"],
         criterion=document.get("criterion", "D"),
         moments=moments,
-        steps=_read_steps(document.get("steps", {}), space),
-        solver=_read_solver(document.get("solver", {})),
+        steps=_read_steps(document["steps"], space),
+        solver=_read_solver(document["solver"]),
     )
+
+
+def _unquoted(value: Any) -> Any:
+    """The number that text such as "3" spells, and any other value as it is."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return kind(value)
+    return value
 
 
 def _check_layout(document: dict[str, Any]) -> None:

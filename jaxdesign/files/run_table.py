@@ -86,12 +86,17 @@ def _locate(grids: list[Grid], variables: Variables) -> tuple[Grid, Row]:
             "save it as CSV."
         )
     if found:
-        return max(found, key=lambda pair: (bool(pair[0].rows), len(pair[1].cells)))
+        return max(found, key=lambda pair: _plausibility(*pair))
     for grid in grids:
         cells = [row.cells for row in grid.rows]
         if cells and all(len(c) == len(variables) and all(map(readings, c)) for c in cells):
             return grid, Row(0, list(variables))
     raise _no_header(grids, variables)
+
+
+def _plausibility(grid: Grid, header: Row) -> tuple[bool, bool, int]:
+    """Spaces split a table only if nothing else does, since headers often hold them."""
+    return bool(grid.rows), grid.delimiter != " ", len(header.cells)
 
 
 def _header_position(grid: Grid, variables: Variables) -> int | None:

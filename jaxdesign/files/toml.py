@@ -12,6 +12,7 @@ _KEY = re.compile(r"""^([^=\n"'#\[\]{},]++)=""", re.MULTILINE)
 _BARE_KEY = re.compile(r"[A-Za-z0-9_.-]*")
 _STRING_OR_COMMENT = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)""")
 _TIMES_POWER_OF_TEN = re.compile(r"(?<=[0-9]) ?\* ?10\^(?:\(([-+]?[0-9]+)\)|([-+]?[0-9]+))")
+_CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _LINE_NUMBER = re.compile(r"at line (\d+)")
 
 
@@ -38,8 +39,9 @@ def _loads(text: str) -> dict[str, Any]:
 
 
 def _repair(text: str) -> str:
-    """Straighten quotes, quote keys such as θ and x^2, and make the signs in numbers plain."""
-    pieces = _STRING_OR_COMMENT.split(_KEY.sub(_quoted_key, text.translate(_STRAIGHT_QUOTES)))
+    """Drop Markdown fences, straighten quotes, quote keys such as θ, and make signs plain."""
+    text = _CODE_FENCE.sub("", text).translate(_STRAIGHT_QUOTES)
+    pieces = _STRING_OR_COMMENT.split(_KEY.sub(_quoted_key, text))
     pieces[::2] = [_TIMES_POWER_OF_TEN.sub(r"e\1\2", plain_signs(code)) for code in pieces[::2]]
     return "".join(pieces)
 

@@ -5,7 +5,9 @@ that bᵀNb exceeds nowhere, it is at most (trace(M₀N) + λ) / polar(N). That 
 gradient N at the optimum, so the optimum is found first and then its level is proved.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +29,7 @@ _PENALTY = 1e3
 _PRICE_UPDATES = 2
 _ROUNDS = 30
 # A peak this little above the support's level does not call for another point.
-_SLACK = 1 + 1e-7
+_SLACK = 1e-7
 # Covers the rounding in the polar function and in the existing runs' information.
 _ROUNDING = 1e-10
 
@@ -83,30 +85,27 @@ class _UnitMass(Merit):
         return model
 
 
+class _Stage(NamedTuple):
+    """The optimum under one smoothing."""
+
+    support: Support
+    root: np.ndarray  # of the gradient
+    peak: Support  # the highest known point of ‖b·root‖²
+    height: float
+
+
 def augment(
     hierarchy: Hierarchy, criterion: Augmented, start: Support, options: Options
 ) -> tuple[Support, float]:
     """The optimal support of the new runs, and the log of a proved bound on the criterion."""
     instance = replace(hierarchy.instance, criterion=criterion)
-    support, root, best = start, np.zeros((len(instance.regressors),) * 2), None
-    for _ in range(_ROUNDS):
-        if (reached := _optimise(instance, support, root)) is None:
-            break
-        support, root = reached
-        peaks, heights = find_peaks(hierarchy, root, support)
-        estimate = _log_bound(criterion, root, heights[0])
-        if best and abs(estimate - best[0]) < _ROUNDING:
-            break
-        if best is None or estimate < best[0]:
-            best = (estimate, support, root, peaks.take(np.arange(1)))
-        level = support.weights @ Christoffel(root, NO_MEANS)(instance, support.points)
-        if not len(fresh := np.flatnonzero(heights > _SLACK * level)):
-            break
-        support = Support.join([support, peaks.take(fresh[: len(root)])])
-    if best is None:
-        return start, np.inf
-    _, support, root, peak = best
-    return support, _log_bound(criterion, root, prove_level(hierarchy, root, peak, options))
+    stages = list(_stages(hierarchy, instance, start))
+    supports = [*(stage.support.normalised() for stage in stages), start]
+    best = max(supports, key=lambda s: instance.log_value(s.points, s.weights))
+    if not stages:
+        return best, np.inf
+    _, root, peak, _ = min(stages, key=lambda s: _log_bound(criterion, s.root, s.height))
+    return best, _log_bound(criterion, root, prove_level(hierarchy, root, peak, options))
 
 
 def _log_bound(criterion: Augmented, root: np.ndarray, level: float) -> float:
@@ -114,16 +113,32 @@ def _log_bound(criterion: Augmented, root: np.ndarray, level: float) -> float:
     return float(np.log(total)) - criterion.log_polar(root @ root.T) + _ROUNDING
 
 
-def _optimise(
-    instance: Instance, support: Support, root: np.ndarray
-) -> tuple[Support, np.ndarray] | None:
-    """The local maximum over points and weights, and the root of the gradient there."""
+def _stages(hierarchy: Hierarchy, instance: Instance, support: Support) -> Iterator[_Stage]:
+    """Follow the optimum through ever finer smoothings, and correct the price of the mass."""
     smoothings, price = instance.criterion.smoothings, 1.0
-    for stage, smoothing in enumerate(smoothings + smoothings[-1:] * _PRICE_UPDATES):
-        merit = _UnitMass(instance, smoothing, root @ root.T, NO_MEANS, 1.0, price)
-        enough = precision(smoothing)
-        support, value, _ = maximise(merit, support, enough, STEPS, Budget(), warm=stage > 0)
+    centre = np.zeros((len(instance.regressors),) * 2)
+    for smoothing in smoothings + smoothings[-1:] * _PRICE_UPDATES:
+        merit = _UnitMass(instance, smoothing, centre, NO_MEANS, 1.0, price)
+        if (stage := _complete(hierarchy, merit, support)) is None:
+            return
+        yield stage
+        support, centre = stage.support, stage.root @ stage.root.T
+        price += _PENALTY * (support.weights.sum() - 1)
+
+
+def _complete(hierarchy: Hierarchy, merit: _UnitMass, support: Support) -> _Stage | None:
+    """Maximise, and add the peaks that stand above the support, until there are none."""
+    stage, enough = None, precision(merit.smoothing)
+    for _ in range(_ROUNDS):
+        support, value, _ = maximise(merit, support, enough, STEPS, Budget(), warm=True)
         if value is None:
-            return None
-        root, price = value.expansion.root, price + _PENALTY * (support.weights.sum() - 1)
-    return support.normalised(), root
+            break
+        root = value.expansion.root
+        peaks, heights = find_peaks(hierarchy, root, support)
+        stage = _Stage(support, root, peaks.take(np.arange(1)), heights[0])
+        own = Christoffel(root, NO_MEANS)(merit.instance, support.points)
+        fresh = np.flatnonzero(heights > (1 + _SLACK + merit.smoothing / 10) * own.max())
+        if not len(fresh):
+            break
+        support = Support.join([support, peaks.take(fresh[: len(root)])])
+    return stage

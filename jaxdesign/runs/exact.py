@@ -28,6 +28,7 @@ MAX_RUNS = 10_000
 MAX_EXISTING_RUNS = 1_000_000
 # A sheet this close to the approximate optimum, in log φ, cannot be improved.
 _AS_GOOD = 1e-10
+_TRUSTED_GAP = 1e-5
 
 
 def solve_exact(
@@ -60,7 +61,7 @@ def solve_exact(
             )
         search = Search(hierarchy, criterion, sizes, guide, n_runs)
         best = replace(instance, criterion=criterion).log_value(guide.points, guide.weights)
-        if (found := search.run(best - _AS_GOOD)) is None:
+        if (found := search.run(_enough(best, bound))) is None:
             raise EmptySpaceError(
                 "No setting was found that lies in the space and is a whole multiple of the steps "
                 f"{quote(steps)}. Use finer steps, or leave a variable without one."
@@ -73,6 +74,11 @@ def solve_exact(
     # A sheet above its bound shows that rounding has spoilt one of the two.
     bound = checked_bound(float(bound) if value <= bound else np.inf)
     return RunSheet(variables, runs, done.points, str(choice), value, bound, design)
+
+
+def _enough(log_guide: float, bound: float) -> float:
+    """The log φ at which the search may stop: the guide's, if that is proved nearly optimal."""
+    return log_guide - _AS_GOOD if np.log(bound) - log_guide <= _TRUSTED_GAP else np.inf
 
 
 def refuse_moments(statement: Statement) -> None:
