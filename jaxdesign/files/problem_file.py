@@ -12,9 +12,9 @@ from jaxdesign.files.text import FilePath, read_text
 from jaxdesign.files.toml import parse_toml
 from jaxdesign.spec.limits import MAX_PARTS, check_limit
 from jaxdesign.spec.names import check_keys, quote, read_list
-from jaxdesign.spec.scalars import read_float
 from jaxdesign.spec.space import Levels, Space
 from jaxdesign.spec.statement import Statement
+from jaxdesign.spec.steps import read_steps
 
 MAX_PROBLEM_BYTES = 2**20
 
@@ -70,7 +70,7 @@ def _read_document(document: dict[str, Any]) -> ProblemFile:
         model=document["model"],
         criterion=document.get("criterion", "D"),
         moments=moments,
-        steps=_read_steps(document["steps"], space),
+        steps=read_steps(document["steps"], space.variables),
         solver=_read_solver(document["solver"]),
     )
 
@@ -156,15 +156,6 @@ def _open_sides(mean: Any) -> Any:
         case [low, high]:
             return None if low == -math.inf else low, None if high == math.inf else high
     return mean
-
-
-def _read_steps(table: dict[str, Any], space: Space) -> dict[str, float]:
-    check_keys(table, space.variables, "[steps] variable")
-    steps = {name: read_float(step, f"The step of {name}") for name, step in table.items()}
-    for name, step in steps.items():
-        if step <= 0:
-            raise InputError(f"The step of {name} must be positive, not {step:g}.")
-    return steps
 
 
 def _read_solver(table: dict[str, Any]) -> dict[str, Any]:

@@ -17,12 +17,12 @@ from jaxdesign.options import Options, check_integer
 from jaxdesign.runs.augment import Augmented, augment
 from jaxdesign.runs.model_rows import inestimable, model_rows, outside, unseen
 from jaxdesign.runs.search import Search
-from jaxdesign.runs.settings import read_steps
 from jaxdesign.runs.sheet import RunSheet
 from jaxdesign.runtime import numerics
 from jaxdesign.spec.limits import check_limit
 from jaxdesign.spec.names import quote
 from jaxdesign.spec.statement import Statement
+from jaxdesign.spec.steps import read_steps
 
 MAX_RUNS = 10_000
 MAX_EXISTING_RUNS = 1_000_000
@@ -45,7 +45,8 @@ def solve_exact(
     check_integer("The number of runs", n_runs, least=1)
     check_limit(n_runs, MAX_RUNS, "The number of runs", "Apply round_weights to a solved design.")
     variables = statement.space.variables
-    sizes, done = read_steps(steps, variables), _read_existing(existing, variables)
+    steps, done = read_steps(steps, variables), _read_existing(existing, variables)
+    sizes = np.array([steps.get(name, 0.0) for name in variables])
     design, polished, ladder = climb(statement, choice, values, options)
     hierarchy, instance = ladder.hierarchy, ladder.hierarchy.instance
     with numerics():
@@ -70,7 +71,7 @@ def solve_exact(
         rows = np.vstack([done_rows, instance.regressors(instance.domain.frame.inward(runs))])
         value = float(np.exp(instance.criterion.log_value(rows / np.sqrt(len(rows)))))
         if value == 0:
-            raise _singular(instance, rows, n_runs, stepped=sizes.any())
+            raise _singular(instance, rows, n_runs, stepped=bool(steps))
     # A sheet above its bound shows that rounding has spoilt one of the two.
     bound = checked_bound(float(bound) if value <= bound else np.inf)
     return RunSheet(variables, runs, done.points, str(choice), value, bound, design)

@@ -40,7 +40,8 @@ def find_peaks(
             break
         found, heights = maxima(instance, polynomial, Support.join([found, others]))
     top = found.take(np.arange(found.size)[:_REFINED])
-    top = refine(_linear(instance, root), top._replace(weights=np.full(top.size, 1 / top.size)))
+    top = top._replace(weights=np.full(top.size, 1 / top.size))
+    top = refine(_linear(instance, root), top, Budget())
     found = Support.join([top, hints, found.take(np.arange(found.size)[_REFINED:])])
     heights = polynomial(instance, found.points)
     order = np.argsort(-heights, kind="stable")

@@ -15,6 +15,7 @@ from jaxdesign.runs.refine import refine
 from jaxdesign.runs.rounding import round_weights
 from jaxdesign.runs.settings import Settings, distinct
 from jaxdesign.runs.surrogate import Surrogate
+from jaxdesign.solver.run import Budget
 
 # Starts, runs and candidates come in multiples of these, so that searches share compilations.
 _BATCH, _RUN_BLOCK, _POOL_BLOCK = 16, 8, 512
@@ -24,6 +25,8 @@ _ROUNDS = (2, 12)
 _EFFORT = 2e10
 _KEPT = 8
 _REFINED = 2
+# Past this much nominal work in seconds, Newton's method is kept for the final design.
+_NEWTON_EFFORT = 0.2
 _MOST_DESCENTS = 20
 _MOST_SHAKEN = 4
 # Designs closer than this in log φ count as the same one.
@@ -63,6 +66,7 @@ class Search:
         self._used = np.arange(_round_up(n_runs, _RUN_BLOCK)) < n_runs
         self._pool_size = _POOL_BLOCK * -(-len(instance.regressors) // _TERMS_PER_POOL_BLOCK)
         self._best: list[Found] = []
+        self._budget = Budget()
 
     def run(self, enough: float) -> Found | None:
         """The best design found; None if there is no setting. It stops once log φ is `enough`."""
@@ -94,7 +98,8 @@ class Search:
         self._keep(designs := self._exchanged(pool, starts))
         if not self.settings.levelled.all():
             self._keep(self._moved(designs))
-        self._refine()
+        if self._budget.work < _NEWTON_EFFORT:
+            self._refine()
 
     def _pool(self) -> Support:
         """Candidates: the best designs' runs, their neighbours, the guide, and fresh points."""
@@ -180,7 +185,8 @@ class Search:
 
     def _refined(self, runs: Support) -> Support:
         instance, sliced = self.settings.sliced(runs)
-        end = refine(instance, sliced._replace(weights=np.full(runs.size, 1 / runs.size)))
+        start = sliced._replace(weights=np.full(runs.size, 1 / runs.size))
+        end = refine(instance, start, self._budget)
         end = end.take(np.repeat(np.arange(end.size), np.rint(end.weights * runs.size).astype(int)))
         parts = np.zeros(len(instance.domain.pieces), int)
         parts[sliced.parts] = runs.parts

@@ -1,36 +1,18 @@
 """The settings that a run can have: inside the space, and on the grid of the steps."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from jaxdesign.errors import InputError
 from jaxdesign.moments.instance import Instance
 from jaxdesign.recovery.support import Support
 from jaxdesign.region.region import Region
-from jaxdesign.spec.names import check_keys, quote, read_name
-from jaxdesign.spec.scalars import exact, read_float
+from jaxdesign.spec.scalars import exact
 
 # A point is rounded to the nearest setting first, then at random, up to this many times in all.
 ROUNDINGS = 8
 _ROUNDING_ERRORS = 8 * np.finfo(float).eps
-
-
-def read_steps(steps: Any, variables: tuple[str, ...]) -> np.ndarray:
-    """The step of each variable, or 0 for one that can be set freely."""
-    if not isinstance(steps, Mapping | None):
-        raise InputError(
-            f'The steps must be a dict such as {{"{variables[0]}": 0.5}}, not {quote(steps)}.'
-        )
-    given = {read_name(name): step for name, step in (steps or {}).items()}
-    check_keys(given, variables, "variable in the steps:")
-    sizes = {name: read_float(step, f"The step of {name}") for name, step in given.items()}
-    for name, size in sizes.items():
-        if size <= 0:
-            raise InputError(f"The step of {name} must be positive, not {size:g}.")
-    return np.array([sizes.get(name, 0.0) for name in variables])
 
 
 @dataclass(frozen=True)
@@ -38,7 +20,7 @@ class Settings:
     """A stepped variable takes whole multiples of its step, in the user's units."""
 
     instance: Instance
-    steps: np.ndarray
+    steps: np.ndarray  # (n,), with 0 for a variable that can be set freely
     rng: np.random.Generator
 
     @property

@@ -113,7 +113,7 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(read):
 
 def test_names_that_differ_in_case_stay_apart(read):
     assert read("t (min),T (K)\n20,400\n", ("T", "t")).points.tolist() == [[400, 20]]
-    with pytest.raises(InputError, match="column 1 .* and column 2"):
+    with pytest.raises(InputError, match=r"column 1 .* and column 2"):
         read("T,T\n20,400\n", ("T", "t"))
 
 

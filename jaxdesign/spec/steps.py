@@ -1,0 +1,23 @@
+"""The steps in which variables can be set."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jaxdesign.errors import InputError
+from jaxdesign.spec.names import check_keys, quote, read_name
+from jaxdesign.spec.scalars import read_float
+
+
+def read_steps(steps: Any, variables: tuple[str, ...]) -> dict[str, float]:
+    """A positive step for some of the variables, from a dict or from None."""
+    if not isinstance(steps, Mapping | None):
+        raise InputError(
+            f'The steps must be a dict such as {{"{variables[0]}": 0.5}}, not {quote(steps)}.'
+        )
+    given = {read_name(name): step for name, step in (steps or {}).items()}
+    check_keys(given, variables, "[steps] variable")
+    sizes = {name: read_float(step, f"The step of {name}") for name, step in given.items()}
+    for name, size in sizes.items():
+        if size <= 0:
+            raise InputError(f"The step of {name} must be positive, not {size:g}.")
+    return sizes
