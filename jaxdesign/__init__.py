@@ -1,6 +1,7 @@
 """Certified optimal experimental designs for polynomial models."""
 
 from jaxdesign import criteria
+from jaxdesign.criteria.phi import phi
 from jaxdesign.design import Design
 from jaxdesign.errors import (
     DesignError,
@@ -13,7 +14,9 @@ from jaxdesign.errors import (
     UnboundedSpaceError,
     UncertifiedWarning,
 )
-from jaxdesign.problem import Problem, optimal_design
+from jaxdesign.files.saved import load
+from jaxdesign.problem import Problem, optimal_design, solve_many
+from jaxdesign.runs import round_weights
 from jaxdesign.spec.model import interactions, scheffe
 from jaxdesign.spec.space import Levels, Space
 
@@ -33,6 +36,10 @@ __all__ = [
     "UncertifiedWarning",
     "criteria",
     "interactions",
+    "load",
     "optimal_design",
+    "phi",
+    "round_weights",
     "scheffe",
+    "solve_many",
 ]

@@ -1,5 +1,7 @@
 """Step one at one order: the running solve, and what can be read from its latest iterate."""
 
+from itertools import count
+
 import numpy as np
 
 from jaxdesign.moments.bound import NO_BOUND, Bound, Dual, Prover, log_estimate, read_dual
@@ -7,6 +9,7 @@ from jaxdesign.moments.relaxation import Relaxation
 from jaxdesign.recovery.atoms import Atoms, extract
 from jaxdesign.recovery.programs import Target
 from jaxdesign.recovery.search import Christoffel
+from jaxdesign.recovery.support import Support
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.admm import Solution
 from jaxdesign.solver.run import Budget, Run
@@ -45,6 +48,14 @@ class Attempt:
                 self.solution, self.residual = solution, float(solution.residual)
                 self.dual = read_dual(self.relaxation, solution)
                 self.estimate = log_estimate(self.relaxation, self.dual)
+
+    def steer(self, support: Support) -> None:
+        """Go on from a design's moments. If it is optimal, only the duals are left to converge."""
+        with self._clock("relaxation"):
+            own = (support.take(support.parts == part) for part in count())
+            pairs = zip(self.relaxation.layouts, own, strict=False)
+            w = np.concatenate([layout.interpolate(s.points, s.weights) for layout, s in pairs])
+            self.run.move(w * self.solution.w.sum())
 
     def atoms(self) -> Atoms:
         """The rank test on step one's own moments."""

@@ -15,6 +15,7 @@ from jaxdesign.recovery.recover import Recovered, by_program, by_search, complet
 
 _ROUGH = 1e-3
 _REFINEMENT = 0.1
+_HEAD_START = 30
 _LOOK_EVERY = 200
 # An order that is not done after this many iterations is left for the next, if there is one.
 _PATIENCE = 800
@@ -50,8 +51,12 @@ class Interleaved:
         """Work on one order, until it proves the design or is seen not to."""
         ladder, allowed = self.ladder, AIM * self.ladder.options.log_gap
         tolerance, recovered_at, doubted = _ROUGH, np.inf, False
+        steered_to = None
         while True:
             attempt.advance(tolerance, _LOOK_EVERY)
+            # With no auxiliary moments a few more iterations go a long way, and help the search.
+            if self.design is None and not attempt.finished and attempt.residual > allowed:
+                attempt.advance(allowed / 10, _HEAD_START)
             if not attempt.usable:
                 return False
             if attempt.estimate == -np.inf:
@@ -63,7 +68,7 @@ class Interleaved:
                 recovered_at = attempt.residual
                 self._recover(attempt, doubted)
             ladder.gap = min(ladder.gap, attempt.estimate + attempt.residual - self.log_value)
-            margin = 3 * attempt.residual + allowed
+            margin = attempt.residual / 2 + allowed
             if attempt.estimate - self.log_value > margin and self._is_settled(attempt, allowed):
                 return False
             tolerance = max(attempt.residual * _REFINEMENT, min(allowed, attempt.residual / 2))
@@ -74,6 +79,13 @@ class Interleaved:
                 if aim == 0:
                     return False
                 tolerance = aim
+            # Where other moments are nearly as good, ADMM drifts toward the best ones very slowly.
+            if (
+                self.design is not None
+                and self.design is not steered_to
+                and not self._is_short(attempt)
+            ):
+                attempt.steer((steered_to := self.design).support)
             slow = attempt.run.iterations >= _PATIENCE and attempt.residual > allowed / 3
             if attempt.finished or (slow and ladder.next_order(attempt.relaxation.order)):
                 return False
@@ -105,7 +117,7 @@ class Interleaved:
                     hierarchy.look_closer()
                 found = by_search(hierarchy, target, budget)[0]
             self._offer(found, attempt)
-        if self.design is not None and not self._looks_optimal:
+        if self.design is not None and self._is_short(attempt) and not self._looks_optimal:
             goal = attempt.estimate - ladder.options.log_gap / 10 + attempt.residual
             with ladder.clock("polish"):
                 self.design, self._looks_optimal = complete(

@@ -17,7 +17,7 @@ MOST_DELTA = 9
 MOST_ITERATIONS = 5000
 # Without a time limit, a solve stops at this much nominal work in seconds: the first figure once
 # its design is within NEARLY_OPTIMAL of the relaxation, and the second before that.
-EFFORT = (45.0, 420.0)
+EFFORT = (35.0, 420.0)
 NEARLY_OPTIMAL = 5e-4
 _TYPICAL_ITERATIONS = 200
 _FEWEST_ITERATIONS = 100
@@ -86,8 +86,11 @@ class Ladder:
         """
         allowed = AIM * self.options.log_gap
         provable = attempt.provable()
-        if provable - log_value <= allowed and self.certify(attempt, log_value):
-            return None
+        if provable - log_value <= allowed:
+            if self.certify(attempt, log_value):
+                return None
+            if self.bound.log_value - provable > allowed:  # the check needs more room for rounding
+                return 0.0
         if provable == np.inf and attempt.estimate < np.inf:
             return 0.0
         room = max(log_value + allowed - attempt.estimate, allowed / 10)

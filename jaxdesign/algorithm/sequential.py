@@ -71,7 +71,7 @@ def _recover(ladder: Ladder, attempt: Attempt) -> Recovered | str:
                 if result.flat:
                     return "its atoms are only part of the support, and miss the optimal moments"
                 return f"the ranks {list(result.ranks)} of the moment matrices are not flat"
-        found, misfit = by_search(hierarchy, target, ladder.budget, until=MATCHED)
+        found, misfit = by_search(hierarchy, target, ladder.budget, alone=True)
     return found if misfit <= MATCHED else f"the maxima found miss the moments by {misfit:.1e}"
 
 

@@ -91,6 +91,11 @@ class Layout:
         """M_k in `basis`, whose leading blocks are the lower orders."""
         return (self.vectors.T * w) @ self.vectors
 
+    def interpolate(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Weights on the nodes with the same moments as these weighted points."""
+        moments = (self.vectors @ self.basis(points).T) ** 2 @ weights
+        return sl.cho_solve((self.kernel_root, True), moments, check_finite=False)
+
     def absorb(self, residual: np.ndarray) -> np.ndarray:
         """The smallest R for which vᵀ R v has these values at the nodes."""
         root = (self.kernel_root, True)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg as sl
 
 from jaxdesign.moments.instance import Instance
 from jaxdesign.moments.layout import Layout, whiten
 from jaxdesign.solver.objectives import Floor, LogDet, Objective
-from jaxdesign.solver.program import Blocks, Program, normal_matrix
+from jaxdesign.solver.program import Blocks, Program, invert, normal_matrix
 
 # The scales of the blocks in the solver's metric, beside the objective's. They are measured:
 # twice or half as much costs about a fifth more iterations.
@@ -72,7 +71,7 @@ class Relaxation:
             rows=rows,
             is_equality=instance.means.is_equality,
             cost=np.full(len(nodes), float(len(whitening) * by_mass)),
-            inverse=_invert(normal_matrix(blocks, model, model_weight, rows, np)),
+            inverse=invert(normal_matrix(blocks, model, model_weight, rows, np)),
             rescaling=np.zeros(len(nodes)),
         )
         program = program if by_mass else program.normalised()
@@ -111,12 +110,3 @@ def _stack(
             )
         )
     return tuple(stacks), tuple(map(tuple, groups.values()))
-
-
-def _invert(matrix: np.ndarray) -> np.ndarray:
-    """The inverse of a positive definite matrix, which it overwrites."""
-    root, failed = sl.lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
-    if failed:
-        raise np.linalg.LinAlgError("The normal matrix is singular to working precision.")
-    lower = sl.lapack.dpotri(root, lower=1, overwrite_c=1)[0]
-    return lower + np.tril(lower, -1).T

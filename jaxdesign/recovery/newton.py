@@ -17,6 +17,7 @@ ROUNDING = 1e-14
 # Levenberg-Marquardt damping. Past _MOST_EXACT the Hessian gives way to its concave stand-in.
 _LEAST, _NEARLY_NEWTON, _FIRST, _MOST_EXACT, _MOST = 1e-12, 1e-6, 1e-2, 0.05, 1e4
 _STEP_LENGTHS = (1.0, 0.3, 0.08)
+_MOST_WORK = 15.0  # nominal seconds
 _IDLE_STEPS = 3
 _RELEASES = 8
 _SAME_POINT = 1e-4
@@ -39,8 +40,9 @@ def maximise(
     """Take steps until one promises less than `enough`. The value is None for a singular start."""
     damping, idle = _NEARLY_NEWTON if warm else _FIRST, 0
     value, model = merit(support), None
+    stop = budget.work + _MOST_WORK
     for _ in range(steps):
-        if value is None or budget.expired:
+        if value is None or budget.expired or budget.work > stop:
             break
         step = _advance(merit, support, value, damping, budget)
         if step is None:

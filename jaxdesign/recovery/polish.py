@@ -31,7 +31,7 @@ class Polished(NamedTuple):
     @classmethod
     def score(cls, instance: Instance, support: Support, met: float = MEANS_MET) -> "Polished":
         """A support as it stands."""
-        support = support.normalised()
+        support = support.inside(instance, exactly=True).normalised()
         if not support.size or instance.means.violation(support.points, support.weights) > met:
             return cls(support, -np.inf)
         return cls(support, instance.log_value(support.points, support.weights))

@@ -18,8 +18,12 @@ from jaxdesign.solver.run import Budget
 _ORDERS_TRIED = 4
 # Maxima this far below the highest may still be support points while step one is rough.
 _NEAR_PEAK = 0.1
-_FAR_OFF = 0.1
-_SEARCHES = 12
+# Relative misfits to the moments. The value is second order in them.
+_EXACT, _FAR_OFF = 1e-5, 0.1
+_NARROW, _SAME_HEIGHT = 3.0, 1e-7
+_PROGRESS = 0.97
+_REDRAWN = 3.0
+_SEARCHES = 30
 _ROUNDS = 40
 _STARTS_PER_TERM = 8
 _MOST_STARTS = 4096
@@ -63,24 +67,34 @@ def _attempts(
 
 
 def by_search(
-    hierarchy: Hierarchy, target: Target, budget: Budget, until: float = np.inf
+    hierarchy: Hierarchy, target: Target, budget: Budget, *, alone: bool = False
 ) -> tuple[Recovered, float]:
     """The highest maxima of the dual polynomial, weighted to match the moments; and the misfit.
 
-    More are sought while the misfit is above `until`.
+    Unless the search is to work `alone`, other points may help out where the maxima fall short.
     """
     instance, starts = hierarchy.instance, draw_starts(hierarchy)
     support, misfit = starts.take(starts.parts < 0), np.inf
     for _ in range(0 if budget.expired else _SEARCHES):
         found, heights = maxima(instance, target.christoffel, starts)
-        spread = _NEAR_PEAK if until == np.inf else until
-        peaks = found.take(heights >= min(heights.max(initial=0.0), 1.0) - spread)
+        top = heights.max(initial=0.0)
+        spread = programs.MATCHED if alone else _NEAR_PEAK
+        # With maxima to spare, only those as high as the polynomial's accuracy allows are kept.
+        if (
+            heights >= top - (narrow := _NARROW * abs(top - 1) + _SAME_HEIGHT)
+        ).sum() > starts.size / 4:
+            spread = min(spread, narrow)
+        peaks = found.take(heights >= min(top, 1.0) - spread)
+        before = misfit
         support, misfit = fit(target.relaxation, target.w, Support.join([support, peaks]))
-        if misfit <= until or budget.expired:
+        budget.work += 1e-9 * support.size**3
+        # Where most starts end at the same few maxima, more starts would find no others.
+        rich = alone or (starts.points.shape[1] > 2 and peaks.size > starts.size / 4)
+        if misfit <= _EXACT or misfit > _PROGRESS * before or not rich or budget.expired:
             break
-        starts = draw_starts(hierarchy)
+        starts = draw_starts(hierarchy, support)
     singular = Polished.score(instance, support, np.inf).log_value == -np.inf
-    if until == np.inf and (singular or misfit > _FAR_OFF):
+    if not alone and (singular or misfit > _FAR_OFF):
         # The maxima are too few, or the order too loose for them to carry its moments.
         support, misfit = fit(target.relaxation, target.w, Support.join([support, starts]))
     return Recovered(support, "search", target.relaxation.order), misfit
@@ -103,7 +117,7 @@ def complete(
             or budget.work > stop
         ):
             break
-        starts = draw_starts(hierarchy)
+        starts = draw_starts(hierarchy, design.support)
         found, heights = maxima(instance, design.christoffel, starts)
         fresh = found.take(heights > 1 + slack)
         if not fresh.size:
@@ -117,11 +131,26 @@ def complete(
     return design, False
 
 
-def draw_starts(hierarchy: Hierarchy) -> Support:
-    """Fresh starts on each part: enough to meet every maximum, and no more than its cloud."""
-    wanted = _STARTS_PER_TERM * len(hierarchy.instance.regressors.span)
-    starts = []
+def draw_starts(hierarchy: Hierarchy, near: Support | None = None) -> Support:
+    """Fresh starts on each part: enough to meet every maximum, and no more than its cloud.
+
+    In many variables, a cloud seldom comes near the corners that designs favour. So some starts
+    are thrown outward, and some are points `near` a design, with a coordinate or two redrawn.
+    """
+    instance, rng = hierarchy.instance, hierarchy.rng
+    wanted, starts = _STARTS_PER_TERM * len(instance.regressors.span), []
     for part, cloud in enumerate(hierarchy.clouds):
-        count = min(len(cloud), _MOST_STARTS, max(128, wanted, len(cloud) // 2))
-        starts.append(Support.on_part(part, hierarchy.rng.permutation(cloud)[:count]))
-    return Support.join(starts)
+        count, n = min(len(cloud), _MOST_STARTS, max(128, wanted, len(cloud) // 2)), cloud.shape[1]
+        points = rng.permutation(cloud)[:count]
+        if n > 2:
+            centre = cloud.mean(axis=0)
+            points[::2] = centre + (points[::2] - centre) * rng.uniform(
+                2, 10, (1 + (count - 1) // 2, 1)
+            )
+            if near is not None and len(own := near.points[near.parts == part]):
+                parents = own[rng.integers(len(own), size=count // 2)]
+                kept = rng.random(parents.shape) > _REDRAWN / n
+                points[: len(parents)] = np.where(kept, parents, points[: len(parents)])
+        starts.append(Support.on_part(part, points))
+    joined = Support.join(starts)
+    return joined.inside(instance) if n > 2 else joined

@@ -1,30 +1,28 @@
-"""Local maxima of a Christoffel polynomial on the space, climbed from many starts at once."""
+"""Local maxima of a Christoffel polynomial on the space, climbed from many starts at once.
 
-from typing import NamedTuple
+This runs in NumPy: compiling it takes a second for each shape, and a search takes milliseconds.
+"""
 
-import jax
-import jax.numpy as jnp
+from typing import Any, NamedTuple
+
 import numpy as np
-from jax import Array
 
 from jaxdesign.criteria.base import psd_root
-from jaxdesign.moments.basis import Basis
 from jaxdesign.moments.instance import Instance
 from jaxdesign.recovery.support import Support
-from jaxdesign.region.polynomials import Polynomials
 from jaxdesign.region.region import Region
 
-STEPS = 40
-_FIRST_STEP = 0.4  # over the model's degree: the maxima are about 2/degree apart
-_LAST_STEP = 1e-4
-_MOMENTUM = 0.3
-_SWEEPS = 2
+_STEPS_PER_VARIABLE = 12
+_FIRST_STEP = 0.5  # over the model's degree: the maxima are about 2/degree apart
+_LAST_STEP = 1e-5
+# A point's step grows while its direction holds, and shrinks when it turns back.
+_GROW, _SHRINK = 1.2, 0.35
 # A wall this near, as a share of the step, counts as touched.
 _TOUCHING = 0.3
-# Starts are climbed in chunks of one size, so that every search shares a compilation.
-_CHUNK = 128
+_SWEEPS = 2
 _SAME_MAXIMUM = 0.03
 _THINNEST = 1e-6
+_ROUND = 2.5
 
 
 class Christoffel(NamedTuple):
@@ -48,77 +46,77 @@ def maxima(
     instance: Instance, polynomial: Christoffel, starts: Support
 ) -> tuple[Support, np.ndarray]:
     """The distinct maxima reached from the starts, and their heights, highest first."""
-    regressors, points = instance.regressors, starts.points.copy()
-    data = (regressors.basis, regressors.span @ polynomial.root)
-    means = (instance.means.polynomials, polynomial.multipliers)
+    points = starts.points.copy()
     for region, rows in starts.by_region(instance):
-        shape = cloud_axes(region.frame.inward(points[rows]))
-        chunks = np.resize(points[rows], (-(-len(rows) // _CHUNK), _CHUNK, points.shape[1]))
-        ends = [_climb(*data, *means, region, shape, chunk) for chunk in chunks]
-        points[rows] = np.concatenate(ends)[: len(rows)]
-    found = Support(points, starts.parts, np.zeros(starts.size))
-    found = found.take(np.isfinite(points).all(axis=1)).inside(instance)
+        points[rows] = _climb(instance, polynomial, region, points[rows])
+    found = Support(points, starts.parts, np.zeros(starts.size)).inside(instance)
     found = found.take(np.argsort(-polynomial(instance, found.points), kind="stable"))
     found = found.merged(instance, _SAME_MAXIMUM)
     return found, polynomial(instance, found.points)
 
 
-def cloud_axes(local: np.ndarray) -> np.ndarray:
-    """Axes in which the starts fill about [-1, 1]ⁿ, so that a thin part is climbed like any."""
-    centred = local - local.mean(axis=0)
-    return psd_root(2 * centred.T @ centred / len(local) + _THINNEST**2 * np.eye(local.shape[1]))
-
-
-@jax.jit
 def _climb(
-    basis: Basis,
-    root: Array,
-    means: Polynomials,
-    multipliers: Array,
-    region: Region,
-    shape: Array,
-    z: Array,
-) -> Array:
-    """Projected ascent, with steps of a length that shrinks on a fixed schedule."""
-    import optax  # It takes a while to import, and flat moments need no search.
-
-    def height(local: Array) -> Array:
-        z = region.frame.outward(local)
-        return ((basis(z, jnp) @ root) ** 2).sum() + (means.values(z, jnp) @ multipliers).sum()
-
-    first = _FIRST_STEP / basis.degree
-    schedule = optax.exponential_decay(first, STEPS, _LAST_STEP / first)
-    optimiser = optax.sgd(schedule, momentum=_MOMENTUM)
-
-    def step(carry: tuple[Array, optax.OptState], count: Array) -> tuple[tuple, None]:
-        local, state = carry
-        distances, normals = region.distances(region.frame.outward(local), jnp)
+    instance: Instance, polynomial: Christoffel, region: Region, z: np.ndarray
+) -> np.ndarray:
+    """Projected ascent in axes that make the starts round, so a thin part is climbed like any."""
+    basis, means, n = instance.regressors.basis, instance.means.polynomials, z.shape[1]
+    root, lower = instance.regressors.span @ polynomial.root, basis.size(basis.degree - 1)
+    # A derivative has no terms of the top degree.
+    pairing = 2 * (instance.regressors.slopes[:, :lower] @ root @ root.T).reshape(n * lower, -1).T
+    shape = cloud_axes(region.frame.inward(z))
+    axes = region.frame.half[:, None] * shape
+    lengths, last = np.full(len(z), _FIRST_STEP / basis.degree), np.zeros_like(z)
+    z, todo = z.copy(), np.arange(len(z))
+    low, high = region.frame.outward(np.array([[-1.0], [1.0]]))
+    for _ in range(_STEPS_PER_VARIABLE * max(n, 2)):
+        at = z[todo]
+        values = basis(at)
+        ascent = ((values @ pairing).reshape(-1, n, lower) @ values[:, :lower, None])[..., 0]
+        if len(instance.means):
+            ascent += polynomial.multipliers @ means.gradients(at)
+        distances, normals = region.distances(at)
         normals = normals @ shape
-        lengths = jnp.linalg.norm(normals, axis=2) + _THINNEST**2
-        distances, normals = distances / lengths, normals / lengths[..., None]
-        touching = region.equality | (distances <= _TOUCHING * schedule(count))
-        ascent = jax.grad(height)(local) @ shape
+        sizes = np.sqrt(np.einsum("ijk,ijk->ij", normals, normals)) + _THINNEST**2
+        distances, normals = distances / sizes, normals / sizes[..., None]
         # What the walls block is taken out first, or it would use up the step's length.
-        ascent = keep_inside(ascent, jnp.where(touching, 0.0, jnp.inf), normals, region.equality)
-        ascent /= jnp.linalg.norm(ascent, axis=1, keepdims=True) + jnp.finfo(z.dtype).tiny ** 0.5
-        move, state = optimiser.update(-ascent, state)
-        local = local + keep_inside(move, distances, normals, region.equality) @ shape.T
-        return (jnp.clip(local, -1.0, 1.0), state), None
+        touching = region.equality | (distances <= _TOUCHING * lengths[:, None])
+        ascent = ascent @ axes
+        ascent /= _norms(ascent)
+        along = keep_inside(ascent, np.where(touching, 0.0, np.inf), normals, region.equality)
+        size = _norms(along)
+        along /= np.maximum(size, _LAST_STEP)
+        turned = np.einsum("ij,ij->i", along, last) < 0
+        lengths = np.minimum(lengths * np.where(turned, _SHRINK, _GROW), _FIRST_STEP / basis.degree)
+        move = keep_inside(
+            lengths[:, None] * (along + ascent - along * size), distances, normals, region.equality
+        )
+        z[todo] = np.clip(at + move @ axes.T, low, high)
+        going = _norms(move)[:, 0] > _LAST_STEP
+        todo, lengths, last = todo[going], lengths[going], along[going]
+        if not len(todo):
+            break
+    return z
 
-    local = region.frame.inward(z)
-    (local, _), _ = jax.lax.scan(step, (local, optimiser.init(local)), jnp.arange(STEPS))
-    return region.frame.outward(local)
+
+def _norms(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors) + np.finfo(float).tiny)[:, None]
 
 
-def keep_inside(move: Array, distances: Array, normals: Array, equality: Array) -> Array:
-    """Bring a move within the linearised constraints, by Hildreth's method."""
+def cloud_axes(local: np.ndarray) -> np.ndarray:
+    """Axes in which the points fill about [-1, 1]ⁿ."""
+    centred = local - local.mean(axis=0)
+    axes = psd_root(2 * centred.T @ centred / len(local) + _THINNEST**2 * np.eye(local.shape[1]))
+    lengths = np.linalg.norm(axes, axis=0)
+    # Skewing a box for nothing would make its walls hinder one another.
+    return lengths.mean() * np.eye(len(axes)) if lengths[-1] < _ROUND * lengths[0] else axes
 
-    def one(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        move, pushes = carry
-        j = k % len(equality)
-        push = pushes[j] - distances[:, j] - (normals[:, j] * move).sum(axis=1)
-        push = jnp.where(equality[j], push, jnp.maximum(push, 0.0))
-        return move + (push - pushes[j])[:, None] * normals[:, j], pushes.at[j].set(push)
 
-    start = (move, jnp.zeros(distances.shape[::-1]))
-    return jax.lax.fori_loop(0, _SWEEPS * len(equality), one, start)[0]
+def keep_inside(move: Any, distances: Any, normals: Any, equality: Any) -> Any:
+    """Bring moves within the linearised constraints, by Hildreth's method. JAX may trace it."""
+    xp, count = move.__array_namespace__(), len(equality)
+    pushes = [0.0] * count
+    for j in [*range(count)] * min(_SWEEPS, count):
+        push = pushes[j] - distances[:, j] - xp.einsum("ij,ij->i", normals[:, j], move)
+        push = xp.where(equality[j], push, xp.maximum(push, 0.0))
+        move, pushes[j] = move + (push - pushes[j])[:, None] * normals[:, j], push
+    return move

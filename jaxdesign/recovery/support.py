@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxdesign.moments.instance import Instance
+from jaxdesign.recovery.tangent import settle
 from jaxdesign.region.region import Region
 
 
@@ -42,11 +43,15 @@ class Support(NamedTuple):
             if len(rows := np.flatnonzero(self.parts == part)):
                 yield region, rows
 
-    def inside(self, instance: Instance) -> "Support":
-        """Projected onto the space, without the points that could not be."""
+    def inside(self, instance: Instance, *, exactly: bool = False) -> "Support":
+        """Projected onto the space, without the points that could not be.
+
+        `exactly` takes the further care that an apex or a cusp needs.
+        """
         points, arrived = self.points.copy(), np.ones(self.size, bool)
         for region, rows in self.by_region(instance):
-            points[rows], arrived[rows] = region.project(points[rows])
+            moved, arrived[rows] = region.project(points[rows])
+            points[rows] = settle(region, moved) if exactly else moved
         return self._replace(points=points).take(arrived)
 
     def merged(self, instance: Instance, distance: float) -> "Support":

@@ -1,11 +1,9 @@
 """Clouds of points in a part. They precondition the solver; no result depends on them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from jaxdesign.region.domain import Domain, Piece, empty_space
-from jaxdesign.region.region import Region
+from jaxdesign.region.region import ON_BOUNDARY, Region
 
 _FEWEST_DRAWS = 64
 _ROUNDS = 12
@@ -13,8 +11,7 @@ _ROUNDS = 12
 _OVERSHOOT = 1.1
 # Below this share of draws reaching the part, it is located by paving instead.
 _POOR_YIELD = 0.5
-
-Draw = Callable[[int], np.ndarray]
+_FLAT = 1e-9
 
 
 def sample(
@@ -25,31 +22,38 @@ def sample(
     `thorough` paves the part first, which also finds its small and distant components.
     """
     region = piece.region
-    seeds = _land(region, _from_box(region, max(count // 2, _FEWEST_DRAWS), rng))
-    if thorough or len(seeds) < _POOR_YIELD * max(count // 2, _FEWEST_DRAWS):
+    wanted = max(count // min(len(region.frame.half) + 1, 4), _FEWEST_DRAWS)
+    seeds = _land(region, _from_box(region, wanted, rng))
+    if thorough or len(seeds) < _POOR_YIELD * wanted:
         lows, highs = piece.cells(domain.frame)
         cell = rng.permutation(np.resize(np.arange(len(lows)), max(count, 2 * len(lows))))
         draws = lows[cell] + (highs - lows)[cell] * rng.random((len(cell), lows.shape[1]))
         seeds = rng.permutation(np.concatenate([seeds, _land(region, draws)]))
     if not len(seeds):
         raise empty_space([piece.part], proved=False)
-    return spread(region, seeds[: (count + 1) // 2], count, rng)
+    return spread(region, seeds[:wanted], count, rng)
 
 
 def spread(region: Region, seeds: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Grow a cloud to `count` points along chords between its points.
+    """Grow a cloud to `count` points, along chords between its points and normals from its walls.
 
-    Projection leaves a thin or many-dimensional part with boundary points alone, and chords
-    fill it in. The arcsine law along them keeps the boundary layer dense, and the chords that
-    overshoot land on every facet.
+    Projection leaves a thin or many-dimensional part with boundary points alone, often on one
+    facet. The arcsine law along a chord keeps the boundary layer dense, and the chords that
+    overshoot land on every facet. Outlying points are chosen most, which evens the cloud out.
     """
-    cloud = seeds
-    for _ in range(_ROUNDS):
+    cloud, rounds = seeds, 1 + (seeds.shape[1] > 2) + (seeds.shape[1] > 4)
+    for done in range(_ROUNDS):
         missing = count - len(cloud)
         if missing <= 0:
             break
-        size = missing + missing // 8 + 4
-        start, end = cloud[rng.integers(len(cloud), size=(2, size))]
+        size = (missing + missing // 8) // max(rounds - done, 1) + 4
+        axes = np.linalg.svd(cloud - cloud.mean(axis=0), full_matrices=False)
+        leverage = (axes.U[:, axes.S > _FLAT * axes.S[0]] ** 2).sum(axis=1) + 1 / len(cloud)
+        start, end = cloud[rng.choice(len(cloud), (2, size), p=leverage / leverage.sum())]
+        distances, normals = region.distances(start[1::3])
+        inward = (normals * ((distances <= ON_BOUNDARY) & ~region.equality)[..., None]).sum(axis=1)
+        shots = inward.any(axis=1, keepdims=True) & (rounds > 1)
+        end[1::3] = np.where(shots, start[1::3] + inward * region.frame.half, end[1::3])
         along = np.sin(np.pi / 2 * rng.random((size, 1))) ** 2
         along[::3] = 1 + along[::3] / 2
         cloud = np.concatenate([cloud, _land(region, start + along * (end - start))])

@@ -68,10 +68,12 @@ class State(NamedTuple):
     @classmethod
     def start(cls, program: Program, w: Any) -> "State":
         """A start from weights whose blocks are positive definite."""
-        xp = w.__array_namespace__()
-        block = program.model_weight * program.objective.start(program.model_matrix(w))
-        point = Point(tuple(group.matrices(w) for group in program.blocks), block, program.rows @ w)
-        return cls.at(program, _pack(point, xp), xp.ones(()))
+        return cls.at(program, _image(program, w), w.__array_namespace__().ones(()))
+
+    def moved(self, program: Program, w: Any) -> "State":
+        """The same duals, with the primal iterate carried over to the weights w."""
+        s = self.last.s + _image(program, w) - _image(program, self.last.w)
+        return self.at(program._replace(objective=self.objective), s, self.rho)
 
 
 class Solution(NamedTuple):
@@ -170,6 +172,13 @@ def _adapt(program: Program, like: Point, state: State) -> tuple[State, Array]:
         last=last,
         fresh=rescale | (drift > 0),
     ), residual
+
+
+def _image(program: Program, w: Any) -> Any:
+    """The blocks at the weights w, as one vector."""
+    block = program.model_weight * program.objective.start(program.model_matrix(w))
+    point = Point(tuple(group.matrices(w) for group in program.blocks), block, program.rows @ w)
+    return _pack(point, w.__array_namespace__())
 
 
 def _shapes(program: Program) -> Point:

@@ -11,6 +11,8 @@ Every matrix is a weighted sum of rank-one terms, so each map is one dense produ
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
+import scipy.linalg as sl
 from jax import Array
 
 from jaxdesign.solver.objectives import Objective
@@ -77,3 +79,12 @@ def normal_matrix(
             else:
                 total[xp.ix_(group.indices[j], group.indices[j])] += term
     return total
+
+
+def invert(matrix: np.ndarray) -> np.ndarray:
+    """The inverse of a positive definite matrix, which it overwrites."""
+    root, failed = sl.lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is singular to working precision.")
+    lower = sl.lapack.dpotri(root, lower=1, overwrite_c=1)[0]
+    return lower + np.tril(lower, -1).T

@@ -58,7 +58,7 @@ class Run:
 
     def __init__(self, program: Program, w: np.ndarray, budget: Budget, limit: int) -> None:
         self._program, self._state = jax.device_put((program, State.start(program, w)))
-        self._budget = budget
+        self._host, self._budget = program, budget
         self._cost = iteration_seconds(program)
         self._limit = budget.max_iterations or limit
         self.iterations = 0
@@ -66,6 +66,11 @@ class Run:
     @property
     def exhausted(self) -> bool:
         return self.iterations >= self._limit or self._budget.expired
+
+    def move(self, w: np.ndarray) -> None:
+        """Go on from these weights, keeping the duals."""
+        state = jax.tree.map(np.asarray, self._state._replace(history=None))
+        self._state = state.moved(self._host, w)
 
     def advance(self, tolerance: float, most: int | None = None) -> Solution:
         """Go on to the tolerance, for at least one iteration and at most `most`."""

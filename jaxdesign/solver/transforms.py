@@ -36,7 +36,8 @@ def _over_members(function: Callable[..., Any], batched: list[bool], *arguments:
     leaves, structure = jax.tree.flatten(arguments)
 
     def one(own: dict[int, Array]) -> Any:
-        return function(*structure.unflatten(own.get(i, leaf) for i, leaf in enumerate(leaves)))
+        merged = [own.get(i, leaf) for i, leaf in enumerate(leaves)]
+        return function(*jax.tree.unflatten(structure, merged))
 
     stacks = {i: leaf for i, leaf in enumerate(leaves) if batched[i]}
     return jax.lax.platform_dependent(stacks, cpu=partial(jax.lax.map, one), default=jax.vmap(one))
