@@ -170,4 +170,7 @@ def advice(design: Design, options: Options) -> str:
         tries.append("accept it with a larger tol")
     else:
         worth = "no bound on its efficiency is proved"
-    return f"The design is not proved optimal to tol = {options.tol:g}: {worth}. You can {', or '.join(tries)}."
+    return (
+        f"The design is not proved optimal to tol = {options.tol:g}: {worth}. "
+        f"You can {', or '.join(tries)}."
+    )

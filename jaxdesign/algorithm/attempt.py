@@ -12,6 +12,7 @@ from jaxdesign.recovery.search import Christoffel
 from jaxdesign.recovery.support import Support
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.admm import Solution
+from jaxdesign.solver.objectives import PowerMean
 from jaxdesign.solver.run import Budget, Run
 
 FINEST = 1e-13
@@ -39,6 +40,11 @@ class Attempt:
     def usable(self) -> bool:
         """Whether there is an iterate to read."""
         return self.residual < np.inf
+
+    @property
+    def approximates(self) -> bool:
+        """Whether the objective is a local model, which does best when it is fixed at a design."""
+        return isinstance(self.relaxation.program.objective, PowerMean)
 
     def advance(self, tolerance: float, most: int | None = None) -> None:
         with self._clock("relaxation"):

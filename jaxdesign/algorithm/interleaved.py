@@ -32,7 +32,11 @@ class Interleaved:
     design: Polished | None = None
     origin: Recovered | None = None
     _looks_optimal: bool = False
-    _estimates: list[float] = field(default_factory=list)
+    _estimates: list[float] = field(default_factory=list)  # of the orders left behind
+    # At the present order:
+    _recovered_at: float = np.inf  # the residual at the last recovery
+    _doubted: bool = False
+    _steered_to: Polished | None = None
 
     @property
     def log_value(self) -> float:
@@ -50,45 +54,67 @@ class Interleaved:
     def _try(self, attempt: Attempt) -> bool:
         """Work on one order, until it proves the design or is seen not to."""
         ladder, allowed = self.ladder, AIM * self.ladder.options.log_gap
-        tolerance, recovered_at, doubted = _ROUGH, np.inf, False
-        steered_to = None
-        while True:
-            attempt.advance(tolerance, _LOOK_EVERY)
-            # With no auxiliary moments a few more iterations go a long way, and help the search.
-            if self.design is None and not attempt.finished and attempt.residual > allowed:
-                attempt.advance(allowed / 10, _HEAD_START)
-            if not attempt.usable:
-                return False
-            if attempt.estimate == -np.inf:
+        self._recovered_at, self._doubted, self._steered_to = np.inf, False, None
+        self._begin(attempt, allowed)
+        while attempt.usable:
+            if ladder.is_hopeless(attempt.estimate):
                 ladder.certify(attempt, -np.inf)
-            # A gap that a higher order did not shrink is the design's fault, whatever it looked like.
-            if not doubted and self._is_short(attempt) and self._has_stalled(attempt):
-                self._looks_optimal, doubted, recovered_at = False, True, np.inf
-            if self._is_short(attempt) and attempt.residual < recovered_at / 3:
-                recovered_at = attempt.residual
-                self._recover(attempt, doubted)
-            ladder.gap = min(ladder.gap, attempt.estimate + attempt.residual - self.log_value)
-            margin = attempt.residual / 2 + allowed
-            if attempt.estimate - self.log_value > margin and self._is_settled(attempt, allowed):
-                return False
-            tolerance = max(attempt.residual * _REFINEMENT, min(allowed, attempt.residual / 2))
+                break
+            self._improve(attempt)
+            gap = attempt.estimate - self.log_value
+            ladder.gap = min(ladder.gap, gap + attempt.residual)
+            outdated = attempt.approximates and self._steered_to is not self.design
+            if (
+                gap > attempt.residual / 2 + allowed
+                and self._is_settled(attempt, allowed)
+                and not outdated
+            ):
+                break
+            aim: float | None = max(
+                attempt.residual * _REFINEMENT, min(allowed, attempt.residual / 2)
+            )
             if attempt.residual <= 2 * allowed or attempt.finished:
                 aim = ladder.tighten(attempt, self.log_value)
-                if aim is None:
-                    return True
-                if aim == 0:
-                    return False
-                tolerance = aim
-            # Where other moments are nearly as good, ADMM drifts toward the best ones very slowly.
-            if (
-                self.design is not None
-                and self.design is not steered_to
-                and not self._is_short(attempt)
-            ):
-                attempt.steer((steered_to := self.design).support)
+            if aim is None:
+                return True
             slow = attempt.run.iterations >= _PATIENCE and attempt.residual > allowed / 3
-            if attempt.finished or (slow and ladder.next_order(attempt.relaxation.order)):
-                return False
+            if (
+                not aim
+                or attempt.finished
+                or (slow and ladder.next_order(attempt.relaxation.order))
+            ):
+                break
+            # Where other moments are nearly as good, ADMM drifts toward the best ones very slowly.
+            if outdated or not self._is_short(attempt):
+                self._steer(attempt)
+            attempt.advance(aim, _LOOK_EVERY)
+        return False
+
+    def _begin(self, attempt: Attempt, allowed: float) -> None:
+        if attempt.approximates and self.design is not None:
+            attempt.advance(_ROUGH, 1)
+            self._steer(attempt)
+        attempt.advance(_ROUGH, _LOOK_EVERY)
+        # At the first order a few more iterations go a long way, and sharpen the search.
+        if self.design is None and not attempt.finished and attempt.residual > allowed:
+            attempt.advance(allowed / 10, _HEAD_START)
+
+    def _steer(self, attempt: Attempt) -> None:
+        design, fresh = self.design, self.design is not self._steered_to
+        if design is not None and fresh and attempt.usable and design.log_value > -np.inf:
+            attempt.steer(design.support)
+        self._steered_to = design
+
+    def _improve(self, attempt: Attempt) -> None:
+        """Recover again if the design is short, and the iterate is better than it was last time."""
+        if not self._is_short(attempt):
+            return
+        # A gap that a higher order did not shrink is the design's fault, however good it looked.
+        if not self._doubted and self._has_stalled(attempt):
+            self._looks_optimal, self._doubted, self._recovered_at = False, True, np.inf
+        if attempt.residual < self._recovered_at / 3:
+            self._recovered_at = attempt.residual
+            self._recover(attempt)
 
     def _is_short(self, attempt: Attempt) -> bool:
         """Whether the design is plainly below the relaxation."""
@@ -105,7 +131,7 @@ class Interleaved:
         """Whether a more accurate solve is unlikely to lead to a better design."""
         return self._looks_optimal or attempt.residual <= 10 * allowed
 
-    def _recover(self, attempt: Attempt, doubted: bool) -> None:
+    def _recover(self, attempt: Attempt) -> None:
         """Atoms if the moments are flat, else the search, and Nie's program as the last resort."""
         ladder, order = self.ladder, attempt.relaxation.order
         hierarchy, budget, target = ladder.hierarchy, ladder.budget, attempt.target()
@@ -113,7 +139,7 @@ class Interleaved:
             self._offer(Recovered(atoms, "flat", order), attempt)
         if self._is_short(attempt) and not self._looks_optimal:
             with ladder.clock("recovery"):
-                if doubted:
+                if self._doubted:
                     hierarchy.look_closer()
                 found = by_search(hierarchy, target, budget)[0]
             self._offer(found, attempt)
@@ -123,7 +149,7 @@ class Interleaved:
                 self.design, self._looks_optimal = complete(
                     hierarchy, self.design, goal, _SLACK, budget, ladder.effort
                 )
-        if doubted and self._is_short(attempt) and attempt.residual < _ROUGH**2:
+        if self._doubted and self._is_short(attempt) and attempt.residual < _ROUGH**2:
             with ladder.clock("recovery"):
                 result = by_program("nie", hierarchy, target, order + 1, budget)
             if isinstance(result, Recovered):

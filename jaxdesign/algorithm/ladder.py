@@ -23,6 +23,7 @@ _TYPICAL_ITERATIONS = 200
 _FEWEST_ITERATIONS = 100
 # A solve that `max_iterations` stops above this residual gains nothing from a higher order.
 _UNCONVERGED = 1e-3
+_NOTHING = 1e-11
 # The bound is proved this far inside the tolerance, which leaves room for thinning and rounding.
 AIM = 0.95
 
@@ -73,11 +74,19 @@ class Ladder:
     def certify(self, attempt: Attempt, log_value: float) -> bool:
         """Prove the attempt's bound, and say whether it shows that value to be optimal."""
         bound = attempt.prove()
-        if bound.log_value == -np.inf:
-            raise self.infeasible("No design on the space has")
+        if self.is_hopeless(bound.log_value):
+            raise self.infeasible("No design that can estimate the model has")
         if bound.log_value < self.bound.log_value:
             self.bound, self.best = bound, attempt
         return self.bound.log_value - log_value <= AIM * self.options.log_gap
+
+    def is_hopeless(self, log_bound: float) -> bool:
+        """Whether the required means leave the criterion nothing but rounding."""
+        if not len(self.hierarchy.instance.means):
+            return False
+        cloud = np.concatenate(self.hierarchy.clouds)
+        spread_out = self.hierarchy.instance.log_value(cloud, np.full(len(cloud), 1 / len(cloud)))
+        return log_bound < spread_out + np.log(_NOTHING)
 
     def tighten(self, attempt: Attempt, log_value: float) -> float | None:
         """Certify the value if the iterate allows it, or else return the residual to aim for.

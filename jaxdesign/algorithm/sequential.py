@@ -24,8 +24,9 @@ def run(ladder: Ladder) -> tuple[Polished, Recovered]:
         attempt.advance(_ACCURATE, _ITERATIONS)
         if not attempt.usable:
             continue
-        if attempt.estimate == -np.inf:
+        if ladder.is_hopeless(attempt.estimate):
             ladder.certify(attempt, -np.inf)
+            break
         # With no design to compare with, an order counts as tight if it is flat, if the next one
         # is no lower, or if it is the last.
         level = previous and previous.estimate - attempt.estimate <= ladder.options.log_gap / 2

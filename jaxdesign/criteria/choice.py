@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,10 +95,8 @@ class Choice:
 def read_q(q: Any) -> float:
     """Kiefer's exponent from a letter or a number."""
     if isinstance(q, str):
-        try:
-            q = _LETTERS.get(q.strip().upper()) if q.strip().upper() in _LETTERS else float(q)
-        except ValueError:
-            pass  # noqa: SIM105
+        with suppress(ValueError):
+            q = float(_LETTERS.get(q.strip().upper(), q))
     if isinstance(q, np.ndarray) and q.ndim == 0:
         q = q.item()
     if isinstance(q, bool) or not isinstance(q, numbers.Real):

@@ -177,7 +177,7 @@ def _search_line(
 def _retract(
     merit: Merit, support: Support, model: Quadratic, moves: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The moved points, back on their walls. Those that cannot be put there stay, and are marked."""
+    """The moved points, back on their walls. Those that cannot get there stay, and are marked."""
     points, jammed = support.points.copy(), np.zeros(support.size, bool)
     for (region, rows), held in zip(support.by_region(merit.instance), model.held, strict=True):
         moving = moves[rows].any(axis=1)

@@ -47,7 +47,8 @@ def polish(
 ) -> Polished:
     """Refine points and weights. Points may merge or vanish, and those of weight 0 may join.
 
-    `christoffel` is a guess of the optimal one. The polish gives up as soon as log φ is seen to stay below `floor`.
+    `christoffel` is a guess of the optimal one. The polish gives up as soon as log φ is seen to
+    stay below `floor`.
     """
     start, smoothings = Polished.score(instance, support), instance.criterion.smoothings
     penalties = _PENALTIES if len(instance.means) else (1.0,)

@@ -20,6 +20,8 @@ _GROW, _SHRINK = 1.2, 0.35
 # A wall this near, as a share of the step, counts as touched.
 _TOUCHING = 0.3
 _SWEEPS = 2
+_STRIDE = 0.1
+_MOST_STRIDES = 256
 _SAME_MAXIMUM = 0.03
 _THINNEST = 1e-6
 _ROUND = 2.5
@@ -66,7 +68,7 @@ def _climb(
     shape = cloud_axes(region.frame.inward(z))
     axes = region.frame.half[:, None] * shape
     lengths, last = np.full(len(z), _FIRST_STEP / basis.degree), np.zeros_like(z)
-    z, todo = z.copy(), np.arange(len(z))
+    z, todo, uphill = z.copy(), np.arange(len(z)), np.zeros_like(z)
     low, high = region.frame.outward(np.array([[-1.0], [1.0]]))
     for _ in range(_STEPS_PER_VARIABLE * max(n, 2)):
         at = z[todo]
@@ -81,7 +83,7 @@ def _climb(
         # What the walls block is taken out first, or it would use up the step's length.
         touching = region.equality | (distances <= _TOUCHING * lengths[:, None])
         ascent = ascent @ axes
-        ascent /= _norms(ascent)
+        uphill[todo] = ascent = ascent / _norms(ascent)
         along = keep_inside(ascent, np.where(touching, 0.0, np.inf), normals, region.equality)
         size = _norms(along)
         along /= np.maximum(size, _LAST_STEP)
@@ -95,6 +97,13 @@ def _climb(
         todo, lengths, last = todo[going], lengths[going], along[going]
         if not len(todo):
             break
+    # Steps stall short of an acute corner, where one long stride and an exact projection do not.
+    rows = np.flatnonzero(np.count_nonzero(region.distances(z)[0] < _STRIDE, axis=1) > 1)[
+        :_MOST_STRIDES
+    ]
+    leapt, arrived = region.project(z[rows] + 4 * _STRIDE * uphill[rows] @ axes.T)
+    higher = arrived & (polynomial(instance, leapt) > polynomial(instance, z[rows]))
+    z[rows[higher]] = leapt[higher]
     return z
 
 

@@ -123,6 +123,9 @@ def _bound(
         kept = [v for v in levels if box.low[axis] <= v <= box.high[axis] or not box.proved]
         equalities[row] = _vanishing(kept, axis, len(names))
     inequalities, pinched = _pinch([g for g in inequalities if any(map(any, g))])
+    if box.proved and not equalities and not pinched:
+        flat = np.flatnonzero(box.low == box.high)
+        pinched = [_vanishing([box.low[axis]], axis, len(names)) for axis in flat]
     return inequalities, [h for h in equalities if h] + pinched, box
 
 

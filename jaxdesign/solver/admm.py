@@ -73,7 +73,8 @@ class State(NamedTuple):
     def moved(self, program: Program, w: Any) -> "State":
         """The same duals, with the primal iterate carried over to the weights w."""
         s = self.last.s + _image(program, w) - _image(program, self.last.w)
-        return self.at(program._replace(objective=self.objective), s, self.rho)
+        objective = self.objective.fixed_at(program.model_matrix(w))
+        return self.at(program._replace(objective=objective), s, self.rho)
 
 
 class Solution(NamedTuple):

@@ -5,6 +5,7 @@ to `read(X)`, after which `write` completes the block around the new M. `rho` is
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol, Self
 
 import jax
@@ -16,6 +17,8 @@ from jaxdesign.solver.spectral import map_eigenvalues, project_psd
 
 # Keeps the anchor of a power mean invertible where the optimum is singular.
 _ANCHOR_RIDGE = 1e-13
+# A design leaves out weights this small, and without them the gradient would be too steep.
+_FIXED_RIDGE = 1e-10
 # The anchor keeps a share of its past, because a single iterate may be singular.
 _DAMPING = 0.9
 
@@ -38,10 +41,23 @@ class Objective(Protocol):
     def refresh(self, block: Array) -> tuple[Self, Array]:
         """The objective to go on with after a round, and how far it moved."""
 
+    def fixed_at(self, matrix: np.ndarray) -> Self:
+        """The objective to go on with, on the host, once the optimal M is known."""
+
+
+class _Exact:
+    """An objective that needs no upkeep."""
+
+    def refresh(self, block: Array) -> tuple[Self, Array]:
+        return self, jnp.zeros(())
+
+    def fixed_at(self, matrix: np.ndarray) -> Self:
+        return self
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class LogDet:
+class LogDet(_Exact):
     """-log det M."""
 
     def start(self, matrix: Any) -> Any:
@@ -63,13 +79,10 @@ class LogDet:
     def slope(self, dual: Array) -> Array:
         return dual
 
-    def refresh(self, block: Array) -> tuple[Self, Array]:
-        return self, jnp.zeros(())
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Floor:
+class Floor(_Exact):
     """The constraint 0 ⪯ M - floor ⪯ headroom·I. No headroom fixes M."""
 
     floor: Any
@@ -90,13 +103,10 @@ class Floor:
     def slope(self, dual: Array) -> Array:
         return dual
 
-    def refresh(self, block: Array) -> tuple[Self, Array]:
-        return self, jnp.zeros(())
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Bordered:
+class Bordered(_Exact):
     """trace(Bᵀ M⁻ B) - ⟨tilt, M⟩, as the least trace of S with [[M, B], [Bᵀ, S]] ⪰ 0."""
 
     border: Any  # B, (p, r)
@@ -122,9 +132,6 @@ class Bordered:
         p = len(self.border)
         return dual[:p, :p] + self.tilt
 
-    def refresh(self, block: Array) -> tuple[Self, Array]:
-        return self, jnp.zeros(())
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -138,7 +145,8 @@ class PowerMean(Bordered):
 
     factor: Array  # F, (p, r)
     q: Array
-    anchor: Array  # (p, p)
+    anchor: Any  # (p, p)
+    rate: Any  # the share of the way to the iterate that the anchor moves in a round
     direct: bool = field(metadata={"static": True})  # q > 0
 
     @classmethod
@@ -153,15 +161,30 @@ class PowerMean(Bordered):
         curved = (1 - q) / 2 if direct else 1.0
         border = root @ (left * xp.sqrt(curved * shares)) @ right
         axes = inverse.T @ left
-        return cls(border, (axes * ((1 - curved) * shares)) @ axes.T, factor, q, anchor, direct)
+        # Below q = -1 the border is flatter than φ_q, by (1 - q) / 2, and a full step overshoots.
+        rate = _DAMPING * xp.minimum(1.0, 2 / xp.maximum(1 - q, 1.0))
+        tilt = (axes * ((1 - curved) * shares)) @ axes.T
+        return cls(border, tilt, factor, q, anchor, rate, direct)
 
     def refresh(self, block: Array) -> tuple[Self, Array]:
         p = len(self.anchor)
-        # Below q = -1 the border is flatter than φ_q, by (1 - q) / 2, and a full step overshoots.
-        step = jnp.minimum(1.0, 2 / (1 - self.q))
-        anchor = self.anchor + _DAMPING * step * (block[:p, :p] - self.anchor)
+        anchor = self.anchor + self.rate * (block[:p, :p] - self.anchor)
         moved = self.at(anchor, self.factor, self.q, self.direct)
-        change = jnp.linalg.norm(moved.border - self.border) + jnp.linalg.norm(
-            moved.tilt - self.tilt
+        change = jnp.hypot(
+            *map(jnp.linalg.norm, (moved.border - self.border, moved.tilt - self.tilt))
         )
-        return replace(self, border=moved.border, tilt=moved.tilt, anchor=anchor), change / step
+        new = (
+            replace(self, border=moved.border, tilt=moved.tilt, anchor=anchor),
+            change / moved.rate,
+        )
+        return jax.tree.map(partial(jnp.where, self.rate > 0), new, (self, 0.0))
+
+    def fixed_at(self, matrix: np.ndarray) -> Self:
+        anchor = matrix + _FIXED_RIDGE * np.eye(len(matrix))
+        moved = self.at(anchor, self.factor, self.q, self.direct, np)
+        border, tilt = moved.border, moved.tilt
+        if self.direct:
+            # Near a singular M the border has a kink that φ_q has not, so only the slope is kept.
+            slope = np.linalg.solve(anchor, border)
+            border, tilt = np.zeros_like(border), tilt + slope @ slope.T
+        return replace(self, border=border, tilt=tilt, anchor=anchor, rate=np.zeros(()))
