@@ -61,7 +61,7 @@ class Attempt:
             own = (support.take(support.parts == part) for part in count())
             pairs = zip(self.relaxation.layouts, own, strict=False)
             w = np.concatenate([layout.interpolate(s.points, s.weights) for layout, s in pairs])
-            self.run.move(w * self.solution.w.sum())
+            self.run.move(w * self.solution.w.sum() if self.usable else w)
 
     def atoms(self) -> Atoms:
         """The rank test on step one's own moments."""

@@ -18,8 +18,9 @@ _REFINEMENT = 0.1
 _HEAD_START = 30
 _LOOK_EVERY = 200
 # An order that is not done after this many iterations is left for the next, if there is one.
-_PATIENCE = 800
-_ORDERS_WITHOUT_DESIGN = 3
+# The second figure is for an order that looks tight.
+_PATIENCE = (800, 3000)
+_FRUITLESS_ORDERS = 3
 # A sensitivity this little above 1 does not call for another support point.
 _SLACK = 1e-7
 
@@ -47,9 +48,16 @@ class Interleaved:
             if self._try(attempt):
                 return
             self._estimates.append(attempt.estimate)
-            if self.log_value == -np.inf and len(self._estimates) >= _ORDERS_WITHOUT_DESIGN:
-                break
+            if len(self._estimates) >= _FRUITLESS_ORDERS and self._is_fruitless(attempt):
+                self.ladder.settle(self.log_value, attempt)
+                return
         self.ladder.settle(self.log_value)
+
+    def _is_fruitless(self, attempt: Attempt) -> bool:
+        """Whether the last orders gave no design, or one value: then no higher one will do more."""
+        gap = attempt.estimate - self.log_value
+        fall = self._estimates[-_FRUITLESS_ORDERS] - attempt.estimate
+        return self.log_value == -np.inf or (gap > 10 * attempt.residual and fall < gap / 20)
 
     def _try(self, attempt: Attempt) -> bool:
         """Work on one order, until it proves the design or is seen not to."""
@@ -77,7 +85,8 @@ class Interleaved:
                 aim = ladder.tighten(attempt, self.log_value)
             if aim is None:
                 return True
-            slow = attempt.run.iterations >= _PATIENCE and attempt.residual > allowed / 3
+            patience = _PATIENCE[int(gap <= allowed / 2)]
+            slow = attempt.run.iterations >= patience and attempt.residual > allowed / 3
             if (
                 not aim
                 or attempt.finished
@@ -91,8 +100,7 @@ class Interleaved:
         return False
 
     def _begin(self, attempt: Attempt, allowed: float) -> None:
-        if attempt.approximates and self.design is not None:
-            attempt.advance(_ROUGH, 1)
+        if attempt.approximates:
             self._steer(attempt)
         attempt.advance(_ROUGH, _LOOK_EVERY)
         # At the first order a few more iterations go a long way, and sharpen the search.
@@ -101,7 +109,7 @@ class Interleaved:
 
     def _steer(self, attempt: Attempt) -> None:
         design, fresh = self.design, self.design is not self._steered_to
-        if design is not None and fresh and attempt.usable and design.log_value > -np.inf:
+        if design is not None and fresh and design.log_value > -np.inf:
             attempt.steer(design.support)
         self._steered_to = design
 

@@ -23,6 +23,8 @@ _TYPICAL_ITERATIONS = 200
 _FEWEST_ITERATIONS = 100
 # A solve that `max_iterations` stops above this residual gains nothing from a higher order.
 _UNCONVERGED = 1e-3
+_KEPT = 4
+_OVERTIME = 1.2
 _NOTHING = 1e-11
 # The bound is proved this far inside the tolerance, which leaves room for thinning and rounding.
 AIM = 0.95
@@ -35,6 +37,7 @@ class Ladder:
         self.hierarchy, self.options, self.budget, self.clock = hierarchy, options, budget, clock
         self.bound = NO_BOUND
         self.best: Attempt | None = None  # the one that gave the bound, or promises the lowest
+        self._left: list[Attempt] = []  # the most promising of the orders left behind
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
 
     @property
@@ -52,8 +55,9 @@ class Ladder:
             except np.linalg.LinAlgError:  # the basis is spent: higher orders would be too
                 return
             yield attempt
-            if attempt.usable and (self.best is None or _promise(attempt) <= _promise(self.best)):
-                self.best = attempt
+            if attempt.usable:
+                self._left = sorted([attempt, *self._left], key=_promise)[:_KEPT]
+                self.best = self.best if self.bound.certificate else self._left[0]
             stopped = self.options.max_iterations and attempt.run.exhausted
             if stopped and attempt.residual > _UNCONVERGED:
                 return
@@ -106,16 +110,22 @@ class Ladder:
         excess = provable - attempt.estimate
         return attempt.residual * (np.clip(0.6 * room / excess, 0.03, 0.5) if excess > 0 else 0.1)
 
-    def settle(self, log_value: float) -> None:
-        """No order proved the value optimal: get what bound the best one has to give."""
-        if (attempt := self.best) is None:
-            return
-        while not attempt.finished and self.budget.work < 1.2 * self.effort:
-            excess = attempt.provable() - attempt.estimate
-            if not max(attempt.estimate - log_value, self.options.log_gap) / 4 < excess < np.inf:
-                break
-            attempt.advance(attempt.residual / 4, _TYPICAL_ITERATIONS)
-        self.certify(attempt, log_value)
+    def settle(self, log_value: float, latest: Attempt | None = None) -> None:
+        """Get the bound that the best order has to give, or the next best if it gives none."""
+        attempts = [latest, *self._left] if latest and latest.usable else self._left
+        for attempt in dict.fromkeys(attempts):
+            if self.bound.log_value <= attempt.estimate + max(attempt.estimate - log_value, 0.0):
+                continue
+            while not attempt.finished and self.budget.work < _OVERTIME * self.effort:
+                wanted = max(attempt.estimate - log_value, self.options.log_gap) / 4
+                if not wanted < attempt.provable() - attempt.estimate < np.inf:
+                    break
+                attempt.advance(attempt.residual / 4, _TYPICAL_ITERATIONS)
+            if (
+                self.certify(attempt, log_value)
+                or self.bound.log_value - log_value < NEARLY_OPTIMAL
+            ):
+                return
 
     def infeasible(self, verdict: str) -> InfeasibleMomentsError:
         listed = ", ".join(quote(b.source) for b in self.hierarchy.instance.statement.moments)

@@ -85,5 +85,5 @@ def _finish(ladder: Ladder, attempt: Attempt, found: Recovered) -> Polished:
         else:
             design = Polished.score(instance, found.support, _MEANS_ROUGHLY_MET)
     ladder.best, ladder.gap = attempt, attempt.estimate - design.log_value
-    ladder.settle(design.log_value)
+    ladder.settle(design.log_value, attempt)
     return design

@@ -94,6 +94,8 @@ class Power:
         factor = factor * np.sqrt(p) / np.linalg.norm(factor)
         if self.q == -1:
             return Bordered(factor, np.zeros((p, p)))
+        if self.q == 1:
+            return Bordered(np.zeros((p, 1)), factor @ factor.T)
         return PowerMean.at(np.eye(p), factor, np.float64(self.q), direct, np)
 
 

@@ -26,6 +26,8 @@ _INTERIOR_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
 _INTERIOR_ITERATIONS = 1000
 # The interior certificate is good enough once σ₀ keeps this share of its push.
 _WELL_INSIDE = 0.3
+# Stands in for the margin, which will lift the eigenvalues that rounding took to 0.
+_RIDGE = 1e-13
 
 
 class Dual(NamedTuple):
@@ -83,7 +85,8 @@ def log_estimate(relaxation: Relaxation, dual: Dual) -> float:
     """log of the relaxation's value, about as accurate as the iterate. It bounds nothing."""
     if not dual.level > 0:
         return -np.inf
-    return float(np.log(dual.level)) - relaxation.instance.criterion.log_polar(dual.weight)
+    weight = dual.weight + _RIDGE * np.trace(dual.weight) * np.eye(len(dual.weight))
+    return float(np.log(dual.level)) - relaxation.instance.criterion.log_polar(weight)
 
 
 @dataclass
@@ -129,7 +132,7 @@ class Prover:
         relaxation, program = self.relaxation, self.relaxation.program
         trace = np.concatenate([(one.vectors**2).sum(1) for one in relaxation.layouts])
         push = len(relaxation.whitening) / (trace @ relaxation.reference)
-        objective = program.objective
+        objective = program.objective.fixed_at(np.eye(len(relaxation.whitening)))
         if isinstance(objective, Floor):
             objective = replace(objective, floor=np.zeros_like(objective.floor))
         cost = -push * (trace + (program.model**2).sum(1))

@@ -10,7 +10,7 @@ import numpy as np
 from jaxdesign.criteria.base import psd_root
 from jaxdesign.moments.instance import Instance
 from jaxdesign.recovery.support import Support
-from jaxdesign.region.region import Region
+from jaxdesign.region.region import ON_BOUNDARY, Region
 
 _STEPS_PER_VARIABLE = 12
 _FIRST_STEP = 0.5  # over the model's degree: the maxima are about 2/degree apart
@@ -20,8 +20,7 @@ _GROW, _SHRINK = 1.2, 0.35
 # A wall this near, as a share of the step, counts as touched.
 _TOUCHING = 0.3
 _SWEEPS = 2
-_STRIDE = 0.1
-_MOST_STRIDES = 256
+_STRIDES = (0.2, 0.02, 0.001)
 _SAME_MAXIMUM = 0.03
 _THINNEST = 1e-6
 _ROUND = 2.5
@@ -97,13 +96,25 @@ def _climb(
         todo, lengths, last = todo[going], lengths[going], along[going]
         if not len(todo):
             break
-    # Steps stall short of an acute corner, where one long stride and an exact projection do not.
-    rows = np.flatnonzero(np.count_nonzero(region.distances(z)[0] < _STRIDE, axis=1) > 1)[
-        :_MOST_STRIDES
-    ]
-    leapt, arrived = region.project(z[rows] + 4 * _STRIDE * uphill[rows] @ axes.T)
-    higher = arrived & (polynomial(instance, leapt) > polynomial(instance, z[rows]))
-    z[rows[higher]] = leapt[higher]
+    return _leap(instance, polynomial, region, z, uphill @ axes.T)
+
+
+def _leap(
+    instance: Instance, polynomial: Christoffel, region: Region, z: np.ndarray, uphill: np.ndarray
+) -> np.ndarray:
+    """Steps stall short of an acute corner, where a stride and an exact projection do not."""
+    distances = np.where(region.equality, np.inf, region.distances(z)[0])
+    walls = np.count_nonzero(distances < _STRIDES[1], axis=1)
+    rows = np.flatnonzero(
+        (walls > 1) & (walls > np.count_nonzero(distances <= ON_BOUNDARY, axis=1))
+    )
+    if not len(rows):
+        return z
+    z[rows] = region.project(z[rows])[0]
+    for stride in _STRIDES:
+        leapt, arrived = region.project(z[rows] + stride * uphill[rows])
+        higher = arrived & (polynomial(instance, leapt) > polynomial(instance, z[rows]))
+        z[rows[higher]] = leapt[higher]
     return z
 
 

@@ -23,11 +23,10 @@ RELAXATION = 1.6
 ROUND = 10
 # An accelerated step is undone if it multiplies the residual by more than this.
 SAFEGUARD = 2.0
-# The penalty aims at ‖Z‖/ρ = ‖X‖/BALANCE. It moves only when it is off by IMBALANCE, because a
-# change empties the history.
 BALANCE = 1.5
+# The penalty moves only when it is off by this factor, because a change empties the history.
 IMBALANCE = 2.5
-PENALTY_RANGE = (1e-4, 1e4)
+PENALTY_RANGE = (1e-5, 1e5)
 
 
 class Point(NamedTuple):
@@ -57,18 +56,29 @@ class State(NamedTuple):
     last: Step  # the last accepted one
     fresh: Array  # the map has changed since `last`, so nothing compares with it
     plain: Array  # s is an unaccelerated step
+    balance: Array  # the penalty aims at ‖X‖ = balance · ‖Z‖/ρ
 
     @classmethod
     def at(cls, program: Program, s: Any, rho: Any) -> "State":
         """A start with no history, in NumPy or in JAX as s is."""
         xp = s.__array_namespace__()
         last, true = Step(s, s, xp.zeros_like(s), xp.zeros(len(program.cost))), xp.ones((), bool)
-        return cls(s, rho, program.objective, History.empty(len(s), xp), last, true, true)
+        return cls(
+            s,
+            rho,
+            program.objective,
+            History.empty(len(s), xp),
+            last,
+            true,
+            true,
+            BALANCE * xp.ones(()),
+        )
 
     @classmethod
     def start(cls, program: Program, w: Any) -> "State":
         """A start from weights whose blocks are positive definite."""
-        return cls.at(program, _image(program, w), w.__array_namespace__().ones(()))
+        state = cls.at(program, _image(program, w), w.__array_namespace__().ones(()))
+        return state._replace(last=state.last._replace(w=w))
 
     def moved(self, program: Program, w: Any) -> "State":
         """The same duals, with the primal iterate carried over to the weights w."""
@@ -159,7 +169,7 @@ def _adapt(program: Program, like: Point, state: State) -> tuple[State, Array]:
         _unpack(last.x, like).objective / program.model_weight
     )
     residual = jnp.maximum(jnp.linalg.norm(last.error), drift) / jnp.minimum(primal, dual)
-    factor = jnp.clip(BALANCE * dual / primal, 0.1, 10.0)
+    factor = jnp.clip(state.balance * dual / primal, 0.1, 10.0)
     wanted = jnp.clip(state.rho * factor, *PENALTY_RANGE)
     rescale = jnp.abs(jnp.log(wanted / state.rho)) > jnp.log(IMBALANCE)
     rho = jnp.where(rescale, wanted, state.rho)

@@ -185,6 +185,5 @@ class PowerMean(Bordered):
         border, tilt = moved.border, moved.tilt
         if self.direct:
             # Near a singular M the border has a kink that φ_q has not, so only the slope is kept.
-            slope = np.linalg.solve(anchor, border)
-            border, tilt = np.zeros_like(border), tilt + slope @ slope.T
+            border, tilt = np.zeros_like(border), tilt * 2 / (1 + self.q)
         return replace(self, border=border, tilt=tilt, anchor=anchor, rate=np.zeros(()))

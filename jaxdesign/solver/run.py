@@ -13,11 +13,12 @@ import jax
 import numpy as np
 
 from jaxdesign.solver import admm
-from jaxdesign.solver.admm import ROUND, Solution, State
+from jaxdesign.solver.admm import ROUND, Solution, State, Step
 from jaxdesign.solver.anderson import MEMORY
 from jaxdesign.solver.program import Program
 
 _STRETCH = 1.0
+_STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
 
 _solve = jax.jit(admm.solve)
 
@@ -76,6 +77,7 @@ class Run:
         """Go on to the tolerance, for at least one iteration and at most `most`."""
         stretch = ROUND * math.ceil(_STRETCH / self._cost / ROUND)
         end = min(self._limit, self.iterations + (most or self._limit))
+        before = self._state.last
         while True:
             count = np.int64(max(1, min(stretch, end - self.iterations)))
             solution, self._state = _solve(self._program, self._state, np.float64(tolerance), count)
@@ -86,4 +88,19 @@ class Run:
             if self._budget.watch:
                 self._budget.watch(int(solution.iterations), float(solution.residual))
             if not solution.residual > tolerance or self.iterations >= end or self._budget.expired:
-                return solution
+                break
+        if most and solution.residual > tolerance and not self.exhausted:
+            self._rebalance(before)
+        return solution
+
+    def _rebalance(self, before: Step) -> None:
+        """Shift the penalty if only the primal or only the dual iterate has been moving.
+
+        That is a drift along a nearly flat face, at a speed that the penalty sets.
+        """
+        old, new = jax.tree.map(np.asarray, (before, self._state.last))
+        if 0 < _STALLED * np.linalg.norm(old.error) < np.linalg.norm(new.error):
+            primal = np.linalg.norm(new.x - old.x)
+            dual = np.linalg.norm((new.x - new.s) - (old.x - old.s))
+            factor = _SHIFT ** (int(dual > _LOPSIDED * primal) - int(primal > _LOPSIDED * dual))
+            self._state = self._state._replace(balance=np.asarray(self._state.balance) * factor)
