@@ -79,16 +79,15 @@ class Continuation:
         self._setting = Setting.of(instance, tuple(layout.nodes for layout in layouts))
         template = Template.build(instance, layouts, self._orders)
         size = _PADDING * -(-support.size // _PADDING)
-        active, unknowns = freeze(instance, support, christoffel, size)
         limit = self._options.max_iterations or max(
             _LEAST_ITERATIONS, _PATIENCE * ladder.best.run.iterations
         )
         limits = Limits(self._options.log_gap, limit)
-        self._active, self._shared = scatter((active, (template, limits)), mesh, by_lane=False)
+        self._shared = scatter((template, limits), mesh, by_lane=False)
         cold = jax.tree.map(np.asarray, cold_start(template, self._setting))
         working = sum(np.asarray(a).nbytes for a in jax.tree.leaves((cold, relaxation.program)))
         self._lanes = lane_count(mesh, 8 * working)
-        lanes = Lane(unknowns, 0), Lane(Starts(cold, cold), 0)
+        lanes = Lane(freeze(instance, support, christoffel, size), 0), Lane(Starts(cold, cold), 0)
         self._moving, self._proving = scatter(jax.tree.map(self._for_each_lane, lanes), mesh)
         self._running: tuple[list[Prepared], Any, float] | None = None
         self.alive = True
@@ -106,7 +105,7 @@ class Continuation:
         wanted = self._deal(np.arange(self.capacity) < len(chunk))
         settings, wanted = scatter((stacked, wanted), self._mesh)
         move, certify = (sharded(step, self._mesh) for step in (steps.move, steps.certify))
-        self._moving, (moved, valid) = move(self._active, self._moving, (settings, wanted))
+        self._moving, (moved, valid) = move(None, self._moving, (settings, wanted))
         tasks = settings, moved.floor, valid
         self._proving, (proved, done) = certify(self._shared, self._proving, tasks)
         self._running = chunk, (moved, proved, done), begun
@@ -169,7 +168,10 @@ class Continuation:
                 from jaxdesign.moments.uniform import uniform_moments
 
                 uniform, error = uniform_moments(member.domain, basis)
-            instance = Instance.build(*member[1:], basis, np.concatenate(nodes), uniform)
+            _, statement, choice, parameters, domain = member
+            instance = Instance.build(
+                statement, choice, parameters, domain, basis, np.concatenate(nodes), uniform
+            )
         except MEMBER_ERRORS:
             return None
         setting = Setting.of(instance, nodes)

@@ -18,7 +18,7 @@ from jaxdesign.spec.names import quote
 
 _AXIS = "lanes"
 _SHARDED, _REPLICATED = PartitionSpec(_AXIS), PartitionSpec()
-# An accelerator takes as many lanes as fit in this memory. A CPU device gains nothing from a second.
+# An accelerator takes as many lanes as fit in this memory. A CPU device takes one.
 _MOST_LANES = 64
 _LANE_BYTES = 2**30
 

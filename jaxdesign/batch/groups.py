@@ -49,7 +49,9 @@ def solve_group(members: Sequence[Member], mesh: Mesh, options: Options) -> Iter
         del pending[first := next(iter(pending))]
         member = members[first]
         try:
-            design, polished, ladder = climb(*member[1:4], options)
+            design, polished, ladder = climb(
+                member.statement, member.choice, member.parameters, options
+            )
         except MEMBER_ERRORS as error:
             yield member.position, error
             continue

@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -44,7 +45,8 @@ def solve_members(members: Sequence[Request], devices: Any, options: Options) ->
 
 
 def _solve(requests: Sequence[Request], devices: Any, options: Options) -> list[Design]:
-    mesh, designs, numbered = read_devices(devices), {}, enumerate(requests)
+    mesh, numbered = read_devices(devices), enumerate(requests)
+    designs: dict[int, Design] = {}
     if options.time_limit is not None and spans_processes(mesh):
         raise InputError(
             "time_limit cannot be used across processes, which must all take the same steps. "
@@ -54,8 +56,9 @@ def _solve(requests: Sequence[Request], devices: Any, options: Options) -> list[
     with numerics(), progress_bar(options.progress, **settings) as bar:
         while window := list(islice(numbered, _WINDOW)):
             for position, result in _solve_window(window, mesh, replace(options, progress=False)):
-                solved = isinstance(result, Design)
-                designs[position] = result if solved else _failed(requests[position][0], result)
+                if isinstance(result, Exception):
+                    result = _failed(requests[position][0], result)
+                designs[position] = result
                 if bar is not None:
                     bar.update()
     ordered = [designs[position] for position in range(len(requests))]
@@ -81,7 +84,7 @@ def _solve_window(
         yield from solve_group(members, mesh, options)
 
 
-def _failed(statement: Statement, error: Any) -> Design:
+def _failed(statement: Statement, error: Exception) -> Design:
     variables = statement.space.variables
     points, weights = np.zeros((0, len(variables))), np.zeros(0)
     error = error.with_traceback(None)  # Its frames would keep the solver's arrays alive.
@@ -120,14 +123,10 @@ def _read_columns(parameters: Any, known: Mapping[str, float]) -> dict[str, np.n
 
 
 def _read_column(name: str, values: Any) -> np.ndarray:
-    try:
+    with suppress(TypeError, ValueError, OverflowError):
         column = np.asarray(values)
-        column = column.astype(float) if column.dtype.kind in "iufO" else None
-    except (TypeError, ValueError, OverflowError):
-        column = None
-    if column is None or column.ndim > 1:
-        raise InputError(
-            f"The parameter {name!r} must be a real number or a flat list of them, "
-            f"not {quote(values)}."
-        )
-    return column
+        if column.dtype.kind in "iufO" and column.ndim <= 1:
+            return column.astype(float)
+    raise InputError(
+        f"The parameter {name!r} must be a real number or a flat list of them, not {quote(values)}."
+    )

@@ -20,7 +20,7 @@ from jaxdesign.solver.program import Program
 
 # The interior certificate is good enough once σ₀ keeps this share of its push.
 _WELL_INSIDE = 0.3
-# The shares of the allowed gap that the repair may take, and that are left for the check's rounding.
+# The shares of the allowed gap that the bound may take, and that the check's rounding gets.
 _AIM, _MARGIN = 0.85, 0.03
 # A relaxation this many residuals above the design is too loose for it.
 _LOOSE = 20.0
@@ -152,7 +152,7 @@ def _read(
     solution: Solution,
     push: Any,
 ) -> Identity:
-    """The iterate's duals, with `push`·I added to the weight and to σ₀, which takes up the misfit."""
+    """The iterate's duals, with `push`·I added to the weight and to σ₀, which absorbs the misfit."""
     slope, w = solution.slope + push * jnp.eye(len(solution.slope)), solution.w
     total = program.model_adjoint(slope) + solution.multipliers @ program.rows
     total += push * jnp.concatenate([(v**2).sum(axis=1) for v in vectors])

@@ -10,13 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxdesign.batch.pivoting import pivoted_newton
 from jaxdesign.batch.proof import Identity, Limits, Starts, prove
-from jaxdesign.parametric import stationary
 from jaxdesign.parametric.setting import Setting
-from jaxdesign.parametric.stationary import Active, Unknowns
+from jaxdesign.parametric.stationary import Active, Unknowns, floor
 from jaxdesign.parametric.template import Template
 
-_NEWTON_STEPS = 20
 # A lane that fails on this many members in a row leaves the rest to another representative.
 MISSES = 2
 
@@ -39,13 +38,13 @@ class Proved(NamedTuple):
     iterations: Any
 
 
-def move(active: Active, lane: Lane, member: tuple[Setting, Array]) -> tuple[Lane, Any]:
+def move(_: None, lane: Lane, member: tuple[Setting, Array]) -> tuple[Lane, Any]:
     """Newton's method from the lane's last design. The result is (Moved, whether it worked)."""
     setting, wanted = member
 
-    def attempt(start: Unknowns) -> tuple[Unknowns, Moved, Array]:
-        found, valid = stationary.newton(setting, active, start, _NEWTON_STEPS)
-        return found, Moved(found.points, found.weights, stationary.floor(setting, found)), valid
+    def attempt(start: tuple[Active, Unknowns]) -> tuple[tuple[Active, Unknowns], Moved, Array]:
+        active, found, valid = pivoted_newton(setting, *start)
+        return (active, found), Moved(found.points, found.weights, floor(setting, found)), valid
 
     return _attempt(attempt, lane, wanted)
 
@@ -54,10 +53,10 @@ def certify(
     shared: tuple[Template, Limits], lane: Lane, member: tuple[Setting, Array, Array]
 ) -> tuple[Lane, Any]:
     """The relaxation from the lane's last iterate. The result is (Proved, whether it worked)."""
-    (template, limits), (setting, floor, wanted) = shared, member
+    (template, limits), (setting, matrix, wanted) = shared, member
 
     def attempt(starts: Starts) -> tuple[Starts, Proved, Array]:
-        identity, reached, iterations, done = prove(template, setting, floor, starts, limits)
+        identity, reached, iterations, done = prove(template, setting, matrix, starts, limits)
         return reached, Proved(identity, iterations), done
 
     return _attempt(attempt, lane, wanted)

@@ -1,4 +1,4 @@
-"""Points that follow a region as its walls move. Nothing here calls LAPACK, so all of it batches."""
+"""Points that follow a region as its walls move. Nothing here calls LAPACK, so it all batches."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from jaxdesign.region.region import ON_BOUNDARY, Region
 _HELD_STEPS = 3
 _FREE_STEPS = 5
 _VARIETY_STEPS = 10
-# A wall whose normal is this near the span of the earlier ones, in squared distance, is passed over.
+# A wall whose normal is this near the span of the earlier ones, in squared distance, is skipped.
 _DEPENDENT = 1e-8
 # A carried point this far outside is lost.
 _ARRIVED = 1e-3
@@ -33,7 +33,7 @@ class Cloud(NamedTuple):
         return cls(points, np.abs(region.distances(points)[0]) <= ON_BOUNDARY, inside)
 
     def carried(self, region: Region) -> tuple[Array, Array]:
-        """The points in another region, on their walls where those still bound it; and which came."""
+        """The points in another region, on their walls where those bound it; and which came."""
         binding = self.inside[:, None] | region.equality
 
         def step(count: Array, z: Array) -> Array:

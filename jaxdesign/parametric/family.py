@@ -1,7 +1,7 @@
 """A problem as a function of its parameters θ, in a frame that follows the space."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -40,7 +40,7 @@ class Family:
         self.instance, self.defaults = instance, dict(instance.parameters)
         self.moves = any(g.parameters for part in statement.space._parts for g in part.polynomials)
         self.clouds = [Cloud.of(layout.region, layout.cloud) for layout in layouts]
-        self._nodes = [layout.nodes for layout in layouts]
+        self._nodes: list[Any] = [layout.nodes for layout in layouts]
         self._walls = [Interpolant.build(p.part.polynomials, n) for p in instance.domain.pieces]
         self._limits = _mean_limits(instance)
         self._means = Interpolant.build([polynomial for polynomial, _, _ in self._limits], n)
@@ -54,9 +54,12 @@ class Family:
     def locate(self, theta: Array) -> Member:
         """The member at θ, in a frame that fits it. No derivative may pass through this."""
         frame = self.instance.domain.frame
-        if self.moves:
-            frame = track(self._regions, self.clouds, frame, self.origin, theta)
-        return self.member(theta, frame)
+        if not self.moves:
+            return self.member(theta, frame)
+        frame, reached = track(self._regions, self.clouds, frame, self.origin, theta)
+        # In a frame that has lost the space, a small residual would mean nothing.
+        member = self.member(theta, frame)
+        return member._replace(defined=member.defined & reached)
 
     def member(self, theta: Array, frame: Frame) -> Member:
         """The member at θ in a given frame, differentiable in θ."""
@@ -92,12 +95,10 @@ class Family:
         return tuple(regions)
 
     def _required_means(self, theta: Array, frame: Frame) -> Polynomials:
-        polynomials, ends, signs = ([row[i] for row in self._limits] for i in range(3))
-        values, limits = (
-            evaluate(column, frame, self._means.grid, self._named(theta))
-            for column in (polynomials, ends)
-        )
-        return self._means((values - limits) * np.array(signs))
+        at = frame, self._means.grid, self._named(theta)
+        values = evaluate([polynomial for polynomial, _, _ in self._limits], *at)
+        ends = evaluate([end for _, end, _ in self._limits], *at)
+        return self._means((values - ends) * np.array([sign for _, _, sign in self._limits]))
 
     def _meets_conditions(self, theta: Array) -> Array:
         space, met = self.instance.statement.space, jnp.ones((), bool)

@@ -76,7 +76,7 @@ class Goal:
             return Floor(np.eye(p), np.float64(np.inf))
         if self.kind == "linear":
             return Bordered(np.eye(p, r), np.zeros((p, p)))
-        return PowerMean(np.eye(p, r), np.zeros((p, p)), np.eye(p, r), self.q, np.eye(p), direct)
+        return PowerMean.at(np.eye(p), np.eye(p, r), self.q, direct, np)
 
     def log_value(self, matrix: Array) -> Array:
         """log φ of a positive definite matrix."""

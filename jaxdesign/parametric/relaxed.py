@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,8 +22,6 @@ from jaxdesign.options import Options
 from jaxdesign.parametric.arguments import read_theta
 from jaxdesign.parametric.family import Family, Member
 from jaxdesign.parametric.response import Solved, lagrangian, relax, weight_jacobian
-from jaxdesign.parametric.result import Relaxed
-from jaxdesign.parametric.setting import Setting
 from jaxdesign.parametric.template import Template, block_orders, cold_start
 from jaxdesign.region.domain import Piece
 from jaxdesign.region.polynomials import Frame
@@ -35,13 +33,23 @@ from jaxdesign.spec.statement import Statement
 # An order counts as tight where its value is this close to that of the optimal design.
 _TIGHT = 1e-6
 _EXTRA_ORDERS = 3
-# One more order keeps the value tight at nearby parameters. It is taken if a hundred iterations
-# cost less than this many nominal seconds.
-_CHEAP_MARGIN = 0.5
+# A margin is taken if this many iterations of its order cost less than these nominal seconds.
+_CHEAP_ITERATIONS, _CHEAP_SECONDS = 100, 0.25
+_SAFE_DELTA = 3
 
 Context = tuple[Frame, Solved, Array]  # and whether it converged
 
 _relax = jax.jit(mapped(relax))
+
+
+class Relaxed(NamedTuple):
+    """The solution of a relaxation, in the user's regressors and units."""
+
+    value: Array
+    information_matrix: Array
+    moments: Array  # of the monomials up to twice the model's degree, in the model's order
+    converged: Array
+    iterations: Array
 
 
 def relaxation(statement: Statement, choice: Choice, options: Options) -> Callable[..., Relaxed]:
@@ -53,9 +61,8 @@ def relaxation(statement: Statement, choice: Choice, options: Options) -> Callab
             order = max(_least_order(hierarchy), statement.model.degree + options.delta)
             return RelaxedFunction(hierarchy, order, options.tol)
         design, _, ladder = climb(statement, choice, values, Options(progress=False))
-        hierarchy, order = ladder.hierarchy, statement.model.degree + design.report.delta
-        margin = bool(values) and hierarchy.nominal_seconds(order + 1, 100) < _CHEAP_MARGIN
-        first = max(_least_order(hierarchy), order + margin)
+        hierarchy = ladder.hierarchy
+        first = max(_least_order(hierarchy), _with_margin(hierarchy, design.report.delta))
         for order in range(first, first + _EXTRA_ORDERS):
             function = RelaxedFunction(hierarchy, order, options.tol)
             excess = function.default_value / design.value - 1
@@ -64,8 +71,8 @@ def relaxation(statement: Statement, choice: Choice, options: Options) -> Callab
             if design.status != "optimal" or not hierarchy.fits(order + 1):
                 break
     warnings.warn(
-        f"At delta = {function.delta} the relaxation's value is {excess:.1e} above that of the best "
-        "design found, relatively. It is an upper bound, and may not be the optimum. "
+        f"At delta = {function.delta} the relaxation's value is {excess:.1e} above that of the "
+        "best design found, relatively. It is an upper bound, and may not be the optimum. "
         "You can try a higher delta.",
         UncertifiedWarning,
         stacklevel=3,
@@ -87,7 +94,7 @@ class RelaxedFunction:
         self._locate = jax.jit(mapped(family.locate))
         self._outputs = jax.jit(mapped(self._read))
         self._value_slope = jax.jit(mapped(self._envelope))
-        self._slopes = [jax.jit(mapped(partial(self._implicit, i))) for i in range(2)]
+        self._slopes = jax.jit(mapped(self._implicit))
         setting = self._locate(family.origin).setting
         cold = cold_start(self._template, setting)
         solved, state = _relax(self._template, setting, cold, *self._stops)
@@ -101,12 +108,12 @@ class RelaxedFunction:
         solved, _ = _relax(self._template, member.setting, self._state, *self._stops)
         value, converged, matrices = self._outputs(member, solved)
         context = member.frame, solved, converged
-        lazy = (
-            partial(with_jacobian, slope, matrix, theta, context)
-            for slope, matrix in zip(self._slopes, matrices, strict=True)
+        information, moments = (
+            with_jacobian(lambda *at, i=i: self._slopes(*at)[i], matrix, theta, context)
+            for i, matrix in enumerate(matrices)
         )
         value = with_jacobian(self._value_slope, value, theta, context)
-        return Relaxed(value, *lazy, converged, solved.solution.iterations)
+        return Relaxed(value, information, moments, converged, solved.solution.iterations)
 
     def _read(self, member: Member, solved: Solved) -> tuple[Array, Array, tuple[Array, Array]]:
         value = jnp.where(member.defined, solved.value, jnp.nan)
@@ -131,22 +138,27 @@ class RelaxedFunction:
 
         return jnp.where(converged, solved.value * jax.grad(log_value)(theta), jnp.nan)
 
-    def _implicit(self, output: int, theta: Array, context: Context) -> Array:
-        """The Jacobian of one of `_matrices`."""
+    def _implicit(self, theta: Array, context: Context) -> list[Array]:
+        """The Jacobians of `_matrices`."""
         frame, solved, converged = context
         member_at = partial(self._family.member, frame=frame)
+        dw, sound = weight_jacobian(self._template, lambda t: member_at(t).setting, theta, solved)
 
-        def features(setting: Setting) -> Array:
-            z = jnp.concatenate(setting.nodes)
-            return setting.basis(z, jnp) if output else setting.model(z) @ solved.coordinates.model
+        def along(step: Array) -> tuple[Array, Array]:
+            return self._matrices(member_at(theta + step), solved.solution.w + dw @ step)
 
-        def along(step: Array) -> Array:
-            return self._matrices(member_at(theta + step), solved.solution.w + dw @ step)[output]
+        pairs = zip(sound, jax.jacfwd(along)(jnp.zeros_like(theta)), strict=True)
+        return [jnp.where(converged & exists, slopes, jnp.nan) for exists, slopes in pairs]
 
-        dw = weight_jacobian(
-            self._template, lambda theta: member_at(theta).setting, theta, solved, features
-        )
-        return jnp.where(converged, jax.jacfwd(along)(jnp.zeros_like(theta)), jnp.nan)
+
+def _with_margin(hierarchy: Hierarchy, delta: int) -> int:
+    """An order that should stay tight at nearby parameters, given the δ that proved the design."""
+    degree, line = hierarchy.instance.statement.model.degree, hierarchy.clouds[0].shape[1] == 1
+    deltas = (delta + 1,) if line else (max(delta + 1, _SAFE_DELTA), delta + 1)
+    for order in (degree + one for one in deltas if hierarchy.instance.parameters):
+        if hierarchy.nominal_seconds(order, _CHEAP_ITERATIONS) < _CHEAP_SECONDS:
+            return order
+    return degree + delta
 
 
 def _least_order(hierarchy: Hierarchy) -> int:

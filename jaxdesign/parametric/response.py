@@ -23,6 +23,8 @@ _AGREEMENT = 3e-3
 _REFINEMENTS = 3
 # What the optimum leaves free yields to a push in proportion to 1 / regularisation.
 _YIELDING = 2.0
+# A whitened M with a smaller eigenvalue counts as singular, and there φ has no second derivative.
+_SINGULAR = 1e-6
 
 
 class Solved(NamedTuple):
@@ -65,48 +67,49 @@ def lagrangian(template: Template, setting: Setting, solved: Solved) -> Array:
 
 
 def weight_jacobian(
-    template: Template,
-    setting_at: Callable[[Array], Setting],
-    theta: Array,
-    solved: Solved,
-    features: Callable[[Setting], Array],
-) -> Array:
-    """dw/dθ, shape (U, P), as far as it bears on the moment matrix of `features`, shape (U, F).
+    template: Template, setting_at: Callable[[Array], Setting], theta: Array, solved: Solved
+) -> tuple[Array, list[Array]]:
+    """dw/dθ, shape (U, P), and the parameters for which it gives the change of M and of moments.
 
-    It is NaN where the optimum does not fix that matrix, or the matrix has no derivative.
+    It does not where the optimum leaves them free, or where they have no derivative.
     """
     w, at, setting = solved.solution.w, solved.coordinates, setting_at(theta)
     blocks, model, rows = template.maps(setting, at)
     # In the unknowns u, with dw = axes @ u, the program's maps together are an isometry.
     axes = jnp.linalg.inv(jnp.linalg.cholesky(normal_matrix(blocks, model, 1.0, rows, jnp))).T
-    f, origin = features(setting), jnp.zeros(len(w))
+    origin, rng = jnp.zeros(len(w)), np.random.default_rng(0)
+    readings = [
+        _reading(f, w) @ axes for f in (model, setting.basis(jnp.vstack(setting.nodes), jnp))
+    ]
+    pushes = jnp.stack([rng.normal(size=len(one)) @ one for one in readings], axis=1)
 
-    def moments(u: Array) -> Array:
-        moved = w + axes @ u
-        return (f.T * moved) @ f / moved.sum()
-
-    probe = np.random.default_rng(0).normal(size=(f.shape[1], f.shape[1]))
-    push = jax.grad(lambda u: (probe * moments(u)).sum())(origin)
-
-    def respond(softness: Array) -> tuple[Array, Array, Array]:
+    def respond(softness: Array) -> Array:
         def residual(u: Array, setting: Setting) -> Array:
             return _stationarity(template, setting, solved, w + axes @ u, softness) @ axes
 
         stiffness = -jax.jacfwd(residual)(origin, setting)
         forces = jax.jacfwd(lambda theta: residual(origin, setting_at(theta)))(theta)
-        u = _regularised_solve(stiffness, jnp.column_stack([forces, push]), softness / len(model.T))
-        changes = jax.vmap(lambda du: jax.jvp(moments, (origin,), (du,))[1], 1)(u[:, :-1])
-        return axes @ u[:, :-1], changes.reshape(len(theta), -1), push @ u[:, -1]
+        return _regularised_solve(stiffness, jnp.hstack([pushes, forces]), softness / len(model.T))
 
-    dw, changes, yields = jax.lax.map(respond, np.array(_REGULARISATIONS))
-    scale = jnp.linalg.norm(changes[1], axis=1) + _AGREEMENT * _speeds(
-        template, setting_at, theta, solved
-    )
-    agree = jnp.linalg.norm(changes[1] - changes[0], axis=1) <= _AGREEMENT * scale
-    fixed = yields[1] <= _YIELDING * yields[0]
+    responses = jax.lax.map(respond, np.array(_REGULARISATIONS))
+    yields, (rough, fine) = (responses[..., :2] * pushes).sum(axis=1), responses[..., 2:]
+    least = _AGREEMENT * _speeds(template, setting_at, theta, solved)
+    regular = jnp.linalg.eigvalsh((model.T * w) @ model)[0] >= _SINGULAR
+    sound = []
+    for reading, (before, after) in zip(readings, yields.T, strict=True):
+        size, doubt = (jnp.linalg.norm(reading @ u, axis=0) for u in (fine, fine - rough))
+        sound.append(
+            regular & (after <= _YIELDING * before) & (doubt <= _AGREEMENT * (size + least))
+        )
     # The bias is proportional to the regularisation.
-    coarse, fine = _REGULARISATIONS
-    return jnp.where(agree & fixed, dw[1] + (dw[1] - dw[0]) * fine / (coarse - fine), jnp.nan)
+    ratio = _REGULARISATIONS[0] / _REGULARISATIONS[1]
+    return axes @ (fine + (fine - rough) / (ratio - 1)), sound
+
+
+def _reading(features: Array, w: Array) -> Array:
+    """The derivative in w of the features' moment matrix at unit mass, shape (F², U)."""
+    products = (features[:, :, None] * features[:, None]).reshape(len(w), -1)
+    return (products - w @ products / w.sum()).T / w.sum()
 
 
 def _pairing(blocks: Any, rows: Array, solution: Solution) -> Array:
@@ -127,7 +130,7 @@ def _stationarity(
     if goal.kind == "least":
         slope = _follow(matrix - goal.factor @ goal.factor.T, solution.slope, p, softness)
     else:
-        slope = goal.gradient(matrix + softness**1.5 * jnp.eye(p))
+        slope = goal.gradient(matrix)
     means = (rows @ w)[:, None, None]
     free = _follow(means, solution.multipliers[:, None, None], p, softness)[:, 0, 0]
     pinned = solution.multipliers - (means - stop_gradient(means))[:, 0, 0] / (p * softness)

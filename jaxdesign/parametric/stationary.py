@@ -15,6 +15,7 @@ import scipy.linalg as sl
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from jaxdesign.criteria.least import LeastEigenvalue
 from jaxdesign.moments.instance import Instance
 from jaxdesign.parametric.cloud import violation
 from jaxdesign.parametric.setting import Setting
@@ -23,7 +24,7 @@ from jaxdesign.recovery.support import Support
 from jaxdesign.region.region import ON_BOUNDARY
 
 # Newton's method aims at the first residual, and has converged within the second.
-_AIM, _CONVERGED = 1e-13, 1e-9
+_AIM, CONVERGED = 1e-13, 1e-9
 # Levenberg-Marquardt damping, by the squared residual: it converges where solutions are not unique.
 _DAMPING, _LEAST_DAMPING = 0.05, 1e-14
 _INDEPENDENT_WALL = 1e-6
@@ -71,8 +72,8 @@ def freeze(
         walls[i, : len(held)] = starts[part] + held
         pushes[i, : len(held)] = np.linalg.lstsq(slopes.T, -rises[i])[0]
     dual = np.zeros(0)
-    if instance.choice.q == -np.inf:
-        t = np.exp(instance.log_value(z, support.weights) - instance.criterion.log_scale)  # type: ignore[attr-defined]
+    if isinstance(instance.criterion, LeastEigenvalue):
+        t = np.exp(instance.log_value(z, support.weights) - instance.criterion.log_scale)
         dual = np.r_[(root @ root.T)[np.triu_indices(len(root))], t]
     real, binding = np.arange(size) < support.size, instance.means.is_equality | (multipliers > 0)
     active = Active(real, support.parts[rows], walls[rows].reshape(size, n), binding)
@@ -138,7 +139,7 @@ def newton(setting: Setting, active: Active, start: Unknowns, steps: int) -> tup
     """The nearby solution, and whether it is a design whose multipliers have the right signs."""
     first, unflatten = ravel_pytree(start)
 
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         x, error, _, count = carry
         value, jacobian, rows, columns = linearise(
             lambda x: conditions(setting, active, unflatten(x)), x
@@ -149,29 +150,29 @@ def newton(setting: Setting, active: Active, start: Unknowns, steps: int) -> tup
         move = jax.scipy.linalg.cho_solve((root, True), scaled @ jacobian)
         return x - columns * move, jnp.abs(value).max(), error, count + 1
 
-    def unfinished(carry: tuple[Array, ...]) -> Array:
+    def unfinished(carry: tuple[Array, Array, Array, Array]) -> Array:
         _, error, before, count = carry
         # The error is that before the last step, which about squared it.
-        settled = (error <= _CONVERGED) & ((error <= _AIM) | (error <= before / 1e3))
+        settled = (error <= CONVERGED) & ((error <= _AIM) | (error <= before / 1e3))
         return ~settled & ~jnp.isnan(error) & (count < steps)
 
     infinite = jnp.array(jnp.inf, float)
     x, error, _, _ = jax.lax.while_loop(unfinished, step, (first, infinite, infinite, jnp.array(0)))
     found = unflatten(x)
-    return found, (error <= _CONVERGED) & _is_admissible(setting, active, found)
+    return found, (error <= CONVERGED) & _is_admissible(setting, active, found)
 
 
 def _is_admissible(setting: Setting, active: Active, at: Unknowns) -> Array:
     two_sided = jnp.concatenate([region.equality for region in setting.regions])[active.walls]
     outside = jnp.stack([violation(region, at.points) for region in setting.regions])
     fine = (at.weights > 0) & (outside[active.parts, np.arange(len(at.points))] <= ON_BOUNDARY)
-    fine &= (two_sided | (at.pushes >= -_CONVERGED)).all(axis=1)
+    fine &= (two_sided | (at.pushes >= -CONVERGED)).all(axis=1)
     means = at.weights @ setting.means.values(at.points, jnp)
     signs = [jnp.where(setting.is_equality, 0.0, jnp.minimum(means, at.multipliers))]
     if len(at.dual):
         slack = information(setting, at) - floor(setting, at)
         signs += [jnp.linalg.eigvalsh(slack), jnp.linalg.eigvalsh(weight(setting, at))]
-    return fine.all(where=active.real) & (jnp.concatenate(signs) >= -_CONVERGED).all()
+    return fine.all(where=active.real) & (jnp.concatenate(signs) >= -CONVERGED).all()
 
 
 def _independent(normals: np.ndarray) -> np.ndarray:

@@ -195,7 +195,9 @@ def cold_start(template: Template, setting: Setting) -> State:
 def resume(state: State, program: Program) -> State:
     """Another member's last state, as the start of this program."""
     true = jnp.ones((), bool)
-    return state._replace(objective=program.objective, fresh=true, plain=true)
+    # The history of a converged run is rounding noise, which would be scaled up and spoil symmetry.
+    history = state.history.forget(true)
+    return state._replace(objective=program.objective, history=history, fresh=true, plain=true)
 
 
 def _factor_table(region: Region, z: Array) -> Array:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 
@@ -54,8 +55,13 @@ def with_jacobian(jacobian: Callable[..., Any], result: Any, theta: Array, conte
 
 @with_jacobian.defjvp
 def _first_derivative(jacobian: Callable[..., Any], primals: Any, tangents: Any) -> Any:
-    slopes = last_derivative(jacobian, *primals[1:])
-    change = jax.tree.map(lambda slope: slope @ tangents[1], slopes)
+    # The checkpoint defers the Jacobian to the backward pass, which skips unused results.
+    @jax.checkpoint
+    def along(direction: Array, theta: Array, context: Any) -> Any:
+        slopes = jacobian(*jax.lax.stop_gradient((theta, context)))
+        return jax.tree.map(lambda slope: slope @ direction, slopes)
+
+    change = along(tangents[1], last_derivative(jnp.asarray, primals[1]), primals[2])
     return with_jacobian(jacobian, *primals), change
 
 

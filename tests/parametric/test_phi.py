@@ -6,7 +6,7 @@ import pytest
 from jaxdesign.criteria.phi import phi
 from jaxdesign.errors import InputError
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "quick_compiles")
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
 REPEATED = (ROTATION * [0.5, 0.5, 2.0, 2.0]) @ ROTATION.T

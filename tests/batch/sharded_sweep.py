@@ -1,0 +1,35 @@
+"""Prints a sweep as JSON. Arguments: the CPU devices, and optionally a port and process index."""
+
+import json
+import sys
+
+import jax
+import numpy as np
+
+import jaxdesign as jd
+from tests.parametric.spaces import MOON
+
+RADII = np.linspace(0.1, 0.4, 160)
+
+
+def main(devices: int, port: int | None = None, index: int = 0) -> None:
+    jax.config.update("jax_num_cpu_devices", devices)
+    jax.config.update("jax_disable_most_optimizations", True)
+    if port is not None:
+        address = f"127.0.0.1:{port}"
+        jax.distributed.initialize(
+            address,
+            2,
+            index,
+            cluster_detection_method="deactivate",
+            coordinator_bind_address=address,
+        )
+    results = {}
+    for count in range(2, jax.device_count() + 1, 2):
+        designs = jd.Problem(MOON, 2).solve_batch({"r": RADII}, devices=count)
+        results[count] = [(d.value, d.status, d.report.recovery) for d in designs]
+    print(json.dumps(results))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
