@@ -18,8 +18,11 @@ from jaxdesign.recovery.support import Support
 from jaxdesign.runs.refine import NO_MEANS, refine
 from jaxdesign.runs.settings import Settings
 from jaxdesign.runtime import Stopwatch
+from jaxdesign.solver.objectives import Bordered
 from jaxdesign.solver.run import Budget
 
+# Keeps the dual's weight definite, and above the polynomial's form whatever the rounding.
+_RIDGE = 1e-9
 _REFINED = 8
 _NEIGHBOURS = 512
 _MOST_HOPS = 20
@@ -57,7 +60,17 @@ def prove_level(hierarchy: Hierarchy, root: np.ndarray, peak: Support, options: 
     return float(np.exp(ladder.bound.log_value))
 
 
+class _Mean(Power):
+    """φ₁, whose objective is linear and so needs no anchor."""
+
+    def objective(self, whitening: np.ndarray) -> Bordered:
+        factor = np.linalg.solve(whitening, self.factor)
+        p = len(factor)
+        tilt = p * (factor @ factor.T) / (factor**2).sum() + _RIDGE * np.eye(p)
+        return Bordered(np.zeros((p, p)), tilt)
+
+
 def _linear(instance: Instance, root: np.ndarray) -> Instance:
     """The problem whose criterion is the polynomial's mean, and whose optimum is its maximum."""
-    root, size = root[:, root.any(axis=0)], float(np.linalg.norm(root))
-    return replace(instance, criterion=Power(1.0, root / size, np.log(root.shape[1] * size**2)))
+    p, size = len(root), float(np.linalg.norm(root))
+    return replace(instance, criterion=_Mean(1.0, root / size, np.log(p * size**2)))
