@@ -18,6 +18,7 @@ from jaxdesign.solver.anderson import MEMORY
 from jaxdesign.solver.program import Program
 
 _STRETCH = 1.0
+_SMALL = 40_000
 _STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
 
 _solve = jax.jit(admm.solve)
@@ -58,7 +59,9 @@ class Run:
     """One program, solved to ever finer tolerances."""
 
     def __init__(self, program: Program, w: np.ndarray, budget: Budget, limit: int) -> None:
-        self._program, self._state = jax.device_put((program, State.start(program, w)))
+        # A jitted call takes small NumPy arrays faster than `device_put` does.
+        self._program = jax.device_put(program) if program.inverse.size > _SMALL else program
+        self._state = State.start(program, w)
         self._host, self._budget = program, budget
         self._cost = iteration_seconds(program)
         self._limit = budget.max_iterations or limit
