@@ -152,7 +152,7 @@ def _read(
     solution: Solution,
     push: Any,
 ) -> Identity:
-    """The iterate's duals, with `push`·I added to the weight and to σ₀, which absorbs the misfit."""
+    """The duals, with `push`·I added to the weight and to σ₀, which absorbs the misfit."""
     slope, w = solution.slope + push * jnp.eye(len(solution.slope)), solution.w
     total = program.model_adjoint(slope) + solution.multipliers @ program.rows
     total += push * jnp.concatenate([(v**2).sum(axis=1) for v in vectors])
