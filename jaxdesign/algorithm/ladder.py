@@ -23,6 +23,7 @@ _TYPICAL_ITERATIONS = 200
 _FEWEST_ITERATIONS = 100
 # A solve that `max_iterations` stops above this residual gains nothing from a higher order.
 _UNCONVERGED = 1e-3
+_SETTLED = 1e-6
 _KEPT = 4
 _OVERTIME = 1.2
 _NOTHING = 1e-11
@@ -90,7 +91,17 @@ class Ladder:
             return False
         cloud = np.concatenate(self.hierarchy.clouds)
         spread_out = self.hierarchy.instance.log_value(cloud, np.full(len(cloud), 1 / len(cloud)))
-        return log_bound < spread_out + np.log(_NOTHING)
+        return bool(log_bound < spread_out + np.log(_NOTHING))
+
+    @property
+    def looks_infeasible(self) -> bool:
+        """Whether there are required means, and no order settled on a useful value with them."""
+        solved = (
+            a for a in self._left if a.residual <= _SETTLED and not self.is_hopeless(a.estimate)
+        )
+        return (
+            bool(len(self.hierarchy.instance.means)) and not self.budget.expired and not any(solved)
+        )
 
     def tighten(self, attempt: Attempt, log_value: float) -> float | None:
         """Certify the value if the iterate allows it, or else return the residual to aim for.

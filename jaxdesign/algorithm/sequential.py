@@ -41,7 +41,7 @@ def run(ladder: Ladder) -> tuple[Polished, Recovered]:
             if len(reasons) == _TIGHT_ORDERS_TRIED:
                 break
         previous = attempt
-    if len(ladder.hierarchy.instance.means) and (previous is None or previous.residual > MATCHED):
+    if ladder.looks_infeasible:
         raise ladder.infeasible("No design that can estimate the model was found with")
     raise RecoveryError(
         f"The recovery {ladder.options.recovery!r} gave no design: "

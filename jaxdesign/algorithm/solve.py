@@ -66,12 +66,12 @@ def _find(ladder: Ladder) -> tuple[Polished, Recovered]:
         design, origin = sequential.run(ladder)
     if design is not None and origin is not None and design.log_value > -np.inf:
         return design, origin
-    if len(ladder.hierarchy.instance.means):
+    if ladder.looks_infeasible and options.max_iterations is None:
         raise ladder.infeasible("No design that can estimate the model was found with")
     raise RecoveryError(
         "No design that can estimate the model was found: the relaxation is too ill-conditioned "
-        "on this space, or the solve was cut short. Try a lower degree or another seed, or state "
-        "separate pieces of the space as a union."
+        "on this space, or the solve was cut short. Try a lower degree or another seed, loosen "
+        "any required means, or state separate pieces of the space as a union."
     )
 
 

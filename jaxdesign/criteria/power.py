@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg as sl
 
 from jaxdesign.criteria.base import SINGULAR, Expansion, inverse_root, psd_root
 from jaxdesign.solver.objectives import Bordered, PowerMean
@@ -13,7 +14,6 @@ ESTIMABLE = 1e-8
 _RIDGES = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14)
 # Below this q, φ_q is nearly as sharp as E, and is approached through larger q.
 _SHARP = -8.0
-_SVD_ERROR = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class Power:
     """exp(log_scale) · φ_q of (Fᵀ M⁻ F)⁻¹ if q <= 0, and of Fᵀ M F if q > 0.
 
     Either way the eigenvalues that decide the value are the large singular values of a product
-    with F, which floating point gets right however ill-conditioned F is.
+    with F. Near q = 0 the small ones count too, and F must then be ill-conditioned only through
+    the lengths of its columns.
     """
 
     q: float
@@ -39,10 +40,7 @@ class Power:
 
     def log_value(self, rows: np.ndarray) -> float:
         if self.q > 0:
-            sizes = np.zeros(self.factor.shape[1])
-            found = np.linalg.svd(rows @ self.factor, compute_uv=False)
-            sizes[: len(found)] = found
-            return self.log_scale + log_mean(sizes, self.q)
+            return self.log_scale + log_mean(singular_values(rows @ self.factor), self.q)
         _, sizes, axes = np.linalg.svd(rows, full_matrices=False)
         axes = axes[sizes > SINGULAR * sizes[0]]
         inside = axes @ self.factor
@@ -52,7 +50,7 @@ class Power:
             if full or (missed > ESTIMABLE * np.linalg.norm(self.factor, axis=0)).any():
                 return -np.inf
         white = inside / sizes[: len(axes), None]
-        return self.log_scale - log_mean(np.linalg.svd(white, compute_uv=False), -self.q)
+        return self.log_scale - log_mean(singular_values(white), -self.q)
 
     def expand(
         self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
@@ -79,14 +77,13 @@ class Power:
     def log_polar(self, weight: np.ndarray) -> float:
         r, root = self.factor.shape[1], psd_root(weight)
         if self.q <= 0:
-            sizes = np.linalg.svd(root.T @ self.factor, compute_uv=False)
-            sizes = np.maximum(sizes - _SVD_ERROR * sizes[0], 0.0)
+            sizes = singular_values(root.T @ self.factor)
             return np.log(r) + log_mean(sizes, self.q / (self.q - 1)) - self.log_scale
         if not root.any(axis=0).all():
             return -np.inf
-        sizes = np.linalg.svd(np.linalg.solve(root, self.factor), compute_uv=False)
+        sizes = singular_values(np.linalg.solve(root, self.factor))
         conjugate = self.q / (1 - self.q) if self.q < 1 else np.inf
-        return np.log(r) - log_mean(sizes + _SVD_ERROR * sizes[0], conjugate) - self.log_scale
+        return np.log(r) - log_mean(sizes, conjugate) - self.log_scale
 
     def objective(self, whitening: np.ndarray) -> Bordered:
         p, direct = len(whitening), self.q > 0
@@ -97,6 +94,15 @@ class Power:
         if self.q == 1:
             return Bordered(np.zeros((p, 1)), factor @ factor.T)
         return PowerMean.at(np.eye(p), factor, np.float64(self.q), direct, np)
+
+
+def singular_values(matrix: np.ndarray) -> np.ndarray:
+    """One for each column, by Jacobi's method: accurate however the columns differ in length."""
+    count, columns = matrix.shape
+    tall = np.vstack([matrix, np.zeros((max(columns - count, 0), columns))])
+    sizes, _, _, scales, *_ = sl.lapack.dgejsv(tall, joba=0, jobu=3, jobv=3, jobr=0, jobp=0)
+    sizes[count:] = 0.0
+    return sizes * (scales[0] / scales[1])
 
 
 def log_mean(sizes: np.ndarray, power: float) -> float:

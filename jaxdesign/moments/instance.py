@@ -6,21 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxdesign.criteria.base import Criterion
-from jaxdesign.criteria.choice import Choice, square_root
-from jaxdesign.criteria.determinant import Determinant
-from jaxdesign.criteria.least import LeastEigenvalue
-from jaxdesign.criteria.power import Power
-from jaxdesign.errors import InfeasibleMomentsError, InputError
+from jaxdesign.criteria.choice import Choice
+from jaxdesign.errors import InfeasibleMomentsError
 from jaxdesign.moments.basis import Basis
+from jaxdesign.moments.binding import bind
 from jaxdesign.moments.regressors import Regressors
 from jaxdesign.region.domain import Domain
 from jaxdesign.region.polynomials import Frame, Polynomials
 from jaxdesign.spec.names import quote
-from jaxdesign.spec.polynomial import Polynomial, Terms
+from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.statement import Statement
-
-# Within this distance of 0, φ_q and D agree to rounding.
-_NEARLY_D = 1e-14
 
 
 @dataclass(frozen=True)
@@ -81,7 +76,7 @@ class Instance:
     ) -> "Instance":
         """`basis` spans the polynomials of the model's degree, independent on the points z."""
         regressors = Regressors.build(statement, parameters, domain.frame, basis, z)
-        criterion = _bind(choice, statement, parameters, regressors, uniform)
+        criterion = bind(choice, statement, parameters, regressors, uniform)
         means = Means.build(statement, parameters, domain.frame)
         return cls(statement, choice, parameters, domain, regressors, criterion, means, uniform)
 
@@ -95,63 +90,3 @@ class Instance:
         degrees = [r.constraints.degrees[~r.equality] for r in self.domain.regions]
         highest = np.concatenate([*degrees, self.means.polynomials.degrees]).max(initial=1)
         return max(self.statement.model.degree, (int(highest) + 1) // 2)
-
-
-def _bind(
-    choice: Choice,
-    statement: Statement,
-    parameters: Mapping[str, float],
-    regressors: Regressors,
-    uniform: np.ndarray | None,
-) -> Criterion:
-    """The criterion on the user's regressors, as a function of M in the basis b."""
-    p, q = len(regressors), choice.q
-    if choice.name == "Ds":
-        columns = _columns(choice.argument, statement, parameters, regressors.texts)
-        span, triangle = np.linalg.qr(regressors.from_user[:, columns])
-        return Power(q, span, -2 * float(np.log(np.abs(triangle.diagonal())).mean()))
-    if abs(q) < _NEARLY_D:
-        return Determinant(2 * regressors.log_determinant / p)
-    if q > 0:
-        size = float(np.linalg.norm(regressors.to_user))
-        return Power(q, regressors.to_user.T / size, 2 * np.log(size))
-    if uniform is not None:
-        factor = square_root(regressors.span.T @ uniform @ regressors.span)
-    elif choice.argument is not None:
-        if len(choice.argument) != p:
-            raise InputError(
-                f"The {choice} criterion needs one entry for each of the model's {p} terms, "
-                f"{', '.join(regressors.texts)}, but has {len(choice.argument)}."
-            )
-        given = choice.argument[:, None] if choice.name == "c" else square_root(choice.argument)
-        factor = regressors.from_user @ given
-    else:
-        factor = regressors.from_user
-    size = float(np.linalg.norm(factor))
-    if q == -np.inf:
-        return LeastEigenvalue(factor / size, -2 * np.log(size))
-    # φ_q averages over the columns, where I, c and L add them up.
-    count = factor.shape[1] if choice.name in ("I", "c", "L") else 1
-    return Power(q, factor / size, -2 * np.log(size) - np.log(count))
-
-
-def _columns(
-    terms: tuple[Polynomial, ...],
-    statement: Statement,
-    parameters: Mapping[str, float],
-    texts: tuple[str, ...],
-) -> list[int]:
-    """The positions of these terms in the model."""
-    model = [term.terms(parameters) for term in map(statement.polynomial, texts)]
-    columns: list[int] = []
-    for term in terms:
-        if term.terms(parameters) not in model:
-            raise InputError(
-                f"The Ds term {quote(term.text)} is not in the model. "
-                f"Choose from {', '.join(texts)}."
-            )
-        column = model.index(term.terms(parameters))
-        if column in columns:
-            raise InputError(f"The Ds term {quote(term.text)} is listed twice. Remove one.")
-        columns.append(column)
-    return columns

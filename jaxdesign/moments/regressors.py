@@ -8,13 +8,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from math import comb, log
+from math import comb
 from typing import Any, NoReturn
 
 import numpy as np
 import scipy.linalg as sl
 
-from jaxdesign.errors import SingularModelError, TooLargeError
+from jaxdesign.errors import SingularModelError
+from jaxdesign.moments import exact
 from jaxdesign.moments.basis import Basis
 from jaxdesign.region.polynomials import Exponent, Frame, graded, lowered
 from jaxdesign.spec.names import quote
@@ -88,29 +89,48 @@ class Regressors:
     def log_determinant(self) -> float:
         """log |det T|, which is finite also where det T is out of range."""
         if self._exact is None:
-            exact = float((np.array(self.monomials) @ np.log(self._frame.half)).sum())
+            size = float((np.array(self.monomials) @ np.log(self._frame.half)).sum())
         else:
-            pivots = [abs(row[i]) for i, row in enumerate(self._exact)]
-            exact = sum(log(pivot.numerator) - log(pivot.denominator) for pivot in pivots)
+            size = sum(exact.log_size(row[i]) for i, row in enumerate(self._exact))
         # R is block lower triangular, and only in its transpose does pivoting keep the blocks.
-        return exact + float(np.linalg.slogdet(self.scaled.T)[1])
+        return size + float(np.linalg.slogdet(self.scaled.T)[1])
+
+    @cached_property
+    def lower(self) -> np.ndarray:
+        """L, in Fractions."""
+        if self.monomials is not None:
+            return exact.binomials(self.monomials, *map(exact.rational, self._frame))
+        matrix = np.full((len(self),) * 2, Fraction(0))
+        for i, row in enumerate(self._exact or ()):
+            matrix[i, list(row)] = list(row.values())
+        return matrix
+
+    @cached_property
+    def lower_inverse(self) -> np.ndarray:
+        """L⁻¹, in Fractions."""
+        if self.monomials is None:
+            return exact.invert_lower(self.lower)
+        centre, half = map(exact.rational, self._frame)
+        return exact.binomials(self.monomials, -centre / half, 1 / half)
 
     @cached_property
     def to_user(self) -> np.ndarray:
         """T, with f = T·b."""
-        if self._exact is None:
-            return _in_range(binomials(self.monomials, *self._frame) @ self.scaled)
-        return _in_range(_dense(self._exact) @ self.scaled)
+        return exact.rounded(exact.rounded(self.lower) @ self.scaled)
 
     @cached_property
     def from_user(self) -> np.ndarray:
         """T⁻¹, built from the inverses of the two steps because T is too ill-conditioned."""
-        if self._exact is None:
-            centre, half = self._frame
-            inverse = binomials(self.monomials, -centre / half, 1 / half)
-        else:
-            inverse = _dense(_invert(self._exact))
-        return _in_range(sl.lu_solve(sl.lu_factor(self.scaled.T), _in_range(inverse), trans=1))
+        if self.monomials is None:
+            return self.unscale(exact.rounded(self.lower_inverse))
+        centre, half = self._frame
+        return self.unscale(
+            exact.rounded(exact.binomials(self.monomials, -centre / half, 1 / half))
+        )
+
+    def unscale(self, matrix: np.ndarray) -> np.ndarray:
+        """R⁻¹·matrix."""
+        return exact.rounded(sl.lu_solve(sl.lu_factor(self.scaled.T), matrix, trans=1))
 
 
 def monomial_text(exponent: Exponent, names: tuple[str, ...]) -> str:
@@ -236,44 +256,3 @@ def _refuse(texts: tuple[str, ...], index: int, involved: list[int]) -> NoReturn
         f"The model cannot be estimated: on this space the term {quote(texts[index])} {cause}. "
         "Remove one of these terms, or widen the space."
     )
-
-
-def _invert(lower: list[dict[int, Fraction]]) -> list[dict[int, Fraction]]:
-    inverse: list[dict[int, Fraction]] = []
-    for i, row in enumerate(lower):
-        total = {i: Fraction(1)}
-        for j in row.keys() - {i}:
-            for k, c in inverse[j].items():
-                total[k] = total.get(k, 0) - row[j] * c
-        inverse.append({k: c / row[i] for k, c in total.items() if c})
-    return inverse
-
-
-def _dense(rows: list[dict[int, Fraction]]) -> np.ndarray:
-    matrix = np.zeros((len(rows), len(rows)))
-    for i, row in enumerate(rows):
-        for j, c in row.items():
-            matrix[i, j] = c if abs(c) < 1e308 else np.inf
-    return matrix
-
-
-def binomials(monomials: Any, centre: Any, half: Any, xp: Any = np) -> Any:
-    """The coefficients of each (centre + half·z)^α on the monomials z^β."""
-    powers = np.array(monomials)
-    matrix = np.ones((len(powers), len(powers)))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for column, c, h in zip(powers.T, centre, half, strict=True):
-            table = [np.eye(column.max() + 1)[0]]
-            for _ in range(column.max()):
-                table.append(c * table[-1] + h * xp.roll(table[-1], 1))
-            matrix = xp.stack(table)[column[:, None], column] * matrix
-    return matrix
-
-
-def _in_range(matrix: np.ndarray) -> np.ndarray:
-    if not (np.abs(matrix) < 1e150).all():
-        raise TooLargeError(
-            "The regressors are out of the range of floating-point numbers in these units. "
-            "Use units in which the variables are nearer to 1, or a lower degree."
-        )
-    return matrix

@@ -10,8 +10,8 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from jaxdesign.criteria.choice import square_root
+from jaxdesign.moments.exact import binomials
 from jaxdesign.moments.instance import Instance
-from jaxdesign.moments.regressors import binomials
 from jaxdesign.parametric.coefficients import evaluate
 from jaxdesign.parametric.goal import Goal
 from jaxdesign.region.polynomials import Frame

@@ -51,7 +51,9 @@ def polish(
     stay below `floor`.
     """
     start, smoothings = Polished.score(instance, support), instance.criterion.smoothings
-    penalties = _PENALTIES if len(instance.means) else (1.0,)
+    # Large multipliers mean that the constraints bind on a scale that much finer.
+    scale = max(1.0, np.abs(christoffel.multipliers).max(initial=0.0))
+    penalties = [scale**2 * each for each in _PENALTIES] if len(instance.means) else [1.0]
     for stage in range(len(smoothings) + len(penalties) - 1):
         smoothing, last = smoothings[min(stage, len(smoothings) - 1)], stage >= len(smoothings) - 1
         penalty, (root, multipliers) = penalties[min(stage, len(penalties) - 1)], christoffel
@@ -65,9 +67,15 @@ def polish(
             return start
         change = np.abs(value.multipliers - multipliers).max(initial=0.0)
         christoffel = Christoffel(value.expansion.root, value.multipliers)
-        if budget.expired or (last and change <= penalty * MEANS_MET / 100):
+        if budget.expired or (last and change <= penalty * MEANS_MET / (100 * scale)):
             break
     result = Polished.score(instance, support)
+    # Near the edge of what is feasible, even a tiny miss of the means can buy the whole value.
+    bought = np.abs(christoffel.multipliers).max(initial=0.0) * instance.means.violation(
+        result.support.points, result.support.weights
+    )
+    if bought > _GIVE_UP:
+        result = result._replace(log_value=-np.inf)
     if result.log_value < start.log_value - 100 * ROUNDING:
         result = start
     return result._replace(christoffel=christoffel, slack=model is not None and is_slack(model))

@@ -30,7 +30,7 @@ def tangents(region: Region, z: np.ndarray, gradient: np.ndarray, stuck: np.ndar
     touching = region.equality | (distances <= ON_BOUNDARY)
     held = touching.copy()
     lengths = np.linalg.norm(region.constraints.gradients(local), axis=2)
-    pinned = (held & (lengths <= SINGULAR)).any(axis=1)
+    pinned = (held & (lengths <= SINGULAR) & ~region.listed).any(axis=1)
     while True:
         walls = normals * held[..., None]
         values, axes = np.linalg.eigh(walls.mT @ walls)
@@ -57,7 +57,7 @@ def settle(region: Region, z: np.ndarray) -> np.ndarray:
     """
     constraints, local = region.constraints, region.frame.inward(z)
     flat = np.linalg.norm(constraints.gradients(local), axis=2) <= _NEAR_SINGULAR
-    z = z.copy()
+    z, flat = z.copy(), flat & ~region.listed
     for row, j in np.argwhere(flat & (np.abs(constraints.values(local)) <= _NEAR_SINGULAR**2)):
         point = local[row]
         for _ in range(_SETTLING_STEPS):

@@ -48,7 +48,7 @@ def spread(region: Region, seeds: np.ndarray, count: int, rng: np.random.Generat
             break
         size = (missing + missing // 8) // max(rounds - done, 1) + 4
         axes = np.linalg.svd(cloud - cloud.mean(axis=0), full_matrices=False)
-        leverage = (axes.U[:, axes.S > _FLAT * axes.S[0]] ** 2).sum(axis=1) + 1 / len(cloud)
+        leverage = (axes.U[:, _FLAT * axes.S[0] < axes.S] ** 2).sum(axis=1) + 1 / len(cloud)
         start, end = cloud[rng.choice(len(cloud), (2, size), p=leverage / leverage.sum())]
         distances, normals = region.distances(start[1::3])
         inward = (normals * ((distances <= ON_BOUNDARY) & ~region.equality)[..., None]).sum(axis=1)

@@ -19,6 +19,8 @@ from jaxdesign.spec.space import Space
 
 # A coordinate this close to a round value, relative to the box, is that value.
 _SNAP = 1e-13
+# A root where the polynomial's slope is below this cannot be found to within _SNAP.
+_GENTLE = 0.03
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Domain:
             raise empty_space(list(space._parts))
         boxes = [box for *_, box in bounded]
         frame = Frame.around(np.min([b.low for b in boxes], 0), np.max([b.high for b in boxes], 0))
-        pieces = (Piece(*fields, _region(*fields[2:], frame)) for fields in bounded)
+        pieces = (Piece(*fields, _region(*fields[1:], frame)) for fields in bounded)
         return cls(frame, tuple(pieces))
 
     @property
@@ -120,8 +122,7 @@ def _bound(
     # The relaxation needs an interior, so the description is made as tight as the set: no level
     # that the box rules out, and g >= 0 with -g >= 0 written as the equality that it is.
     for row, (axis, levels) in enumerate(part.levels.items()):
-        kept = [v for v in levels if box.low[axis] <= v <= box.high[axis] or not box.proved]
-        equalities[row] = _vanishing(kept, axis, len(names))
+        equalities[row] = _vanishing(_possible(levels, axis, box), axis, len(names))
     inequalities, pinched = _pinch([g for g in inequalities if any(map(any, g))])
     if box.proved and not equalities and not pinched:
         flat = np.flatnonzero(box.low == box.high)
@@ -165,12 +166,28 @@ def _opposite(g: Terms, other: Terms) -> bool:
 
 
 def _region(
-    inequalities: list[Terms], equalities: list[Terms], box: Enclosure, whole: Frame
+    part: Part, inequalities: list[Terms], equalities: list[Terms], box: Enclosure, whole: Frame
 ) -> Region:
     own = Frame.around(box.low, box.high)
     shifted = [own.shift(terms) for terms in inequalities + equalities]
-    return Region(
+    region = Region(
         Frame(whole.inward(own.centre), own.half / whole.half),
         Polynomials.stack(shifted, len(box.low), unit=True),
         np.arange(len(shifted)) >= len(inequalities),
     )
+    axes = np.zeros((len(shifted), len(box.low)))
+    levels = np.zeros((len(shifted), max(map(len, part.levels.values()), default=0)))
+    for row, (axis, values) in enumerate(part.levels.items(), start=len(inequalities)):
+        local = (np.array(_possible(values, axis, box)) - own.centre[axis]) / own.half[axis]
+        unit = np.eye(len(box.low))[axis]
+        if (
+            np.abs(region.constraints.gradients(local[:, None] * unit)[:, row, axis]).min()
+            < _GENTLE
+        ):
+            axes[row], levels[row] = unit, np.resize(local, levels.shape[1])
+    return region._replace(axes=axes, levels=levels) if axes.any() else region
+
+
+def _possible(levels: tuple[float, ...], axis: int, box: Enclosure) -> list[float]:
+    """The levels that the box does not rule out."""
+    return [v for v in levels if box.low[axis] <= v <= box.high[axis] or not box.proved]

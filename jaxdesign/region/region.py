@@ -29,6 +29,14 @@ class Region(NamedTuple):
     frame: Frame  # the part's own box, in which the constraints are written
     constraints: Polynomials
     equality: np.ndarray  # (m,) bool
+    # For equalities that list levels too close for their expanded polynomial to locate:
+    axes: np.ndarray | None = None  # (m, n): the variable of each as a unit vector, else 0
+    levels: np.ndarray | None = None  # (m, most levels), in the part's own box
+
+    @property
+    def listed(self) -> np.ndarray:
+        """Which constraints are measured by their levels."""
+        return np.zeros_like(self.equality) if self.axes is None else self.axes.any(axis=1)
 
     def distances(self, z: Any, xp: Any = np) -> tuple[Any, Any]:
         """Signed distances (ℓ, m), positive inside, and inward unit normals (ℓ, m, n)."""
@@ -37,7 +45,13 @@ class Region(NamedTuple):
         lengths = xp.sqrt((gradients**2).sum(-1) + SHORTEST_GRADIENT**2)
         values = self.constraints.values(local, xp)
         values = xp.where((lengths <= SINGULAR) & (xp.abs(values) <= _NOISE), 0.0, values)
-        return values / lengths, gradients / lengths[..., None]
+        distances, normals = values / lengths, gradients / lengths[..., None]
+        if self.axes is None or self.levels is None:
+            return distances, normals
+        gaps = (local @ self.axes.T)[..., None] - self.levels
+        nearest = xp.take_along_axis(gaps, xp.abs(gaps).argmin(axis=-1, keepdims=True), axis=-1)
+        distances = xp.where(self.listed, nearest[..., 0], distances)
+        return distances, xp.where(self.listed[:, None], self.axes, normals)
 
     def misses(self, distances: Any, xp: Any = np) -> Any:
         """The signed distances to the constraints that fail, and 0 for the others."""
@@ -52,7 +66,8 @@ class Region(NamedTuple):
         """The set where the equalities alone hold."""
         kept = self.constraints.coefficients[:, self.equality]
         equalities = self.constraints._replace(coefficients=kept)
-        return Region(self.frame, equalities, self.equality[self.equality])
+        tables = (None if table is None else table[self.equality] for table in self[3:])
+        return Region(self.frame, equalities, self.equality[self.equality], *tables)
 
     @property
     def resolution(self) -> float:
