@@ -123,10 +123,15 @@ class _Audit:
         passed = miss <= _SAME_MODEL + _INTEGRATION_SLACK * (self.fresh.integration_error or 0.0)
         return passed, f"the stored basis and a new one agree on the criterion to {miss:.1e}"
 
+    def _rounding(self) -> float:
+        """On a thin, oblique part, two fits of the model to its basis share fewer digits."""
+        lost = np.finfo(float).eps * np.linalg.cond(self.design._instance.regressors.scaled)
+        return min(_SAME_NUMBER + float(lost), _SAME_MODEL)
+
     def value(self) -> Finding:
         design = self.design
         value = np.exp(_log_value(design._instance, design.points, design.weights))
-        passed = abs(value / design.value - 1) <= _SAME_NUMBER
+        passed = abs(value / design.value - 1) <= self._rounding()
         return passed, f"{value:.10g} is recomputed, and {design.value:.10g} is claimed"
 
     def bound(self) -> Finding:
@@ -138,7 +143,8 @@ class _Audit:
             return False, f"the certificate proves nothing, and {claimed:.10g} is claimed"
         if not self._level_holds():
             return False, "the certificate's polynomial exceeds its level on the space"
-        passed = self.design.value / (1 + _SAME_NUMBER) <= proved <= claimed * (1 + _SAME_NUMBER)
+        slack = 1 + self._rounding()
+        passed = self.design.value / slack <= proved <= claimed * slack
         return passed, f"{proved:.10g} is proved, and {claimed:.10g} is claimed"
 
     def status(self) -> Finding:

@@ -21,7 +21,8 @@ EFFORT = (35.0, 420.0)
 NEARLY_OPTIMAL = 5e-4
 _TYPICAL_ITERATIONS = 200
 _FEWEST_ITERATIONS = 100
-# A solve that `max_iterations` stops above this residual gains nothing from a higher order.
+# A solve that `max_iterations` stops above this residual, or near its gap, gains nothing from a
+# higher order.
 _UNCONVERGED = 1e-3
 _SETTLED = 1e-6
 _KEPT = 4
@@ -60,7 +61,7 @@ class Ladder:
                 self._left = sorted([attempt, *self._left], key=_promise)[:_KEPT]
                 self.best = self.best if self.bound.certificate else self._left[0]
             stopped = self.options.max_iterations and attempt.run.exhausted
-            if stopped and attempt.residual > _UNCONVERGED:
+            if stopped and attempt.residual > min(_UNCONVERGED, self.gap / 3):
                 return
             order = self.next_order(order)
 

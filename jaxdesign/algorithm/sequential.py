@@ -19,7 +19,8 @@ _MEANS_ROUGHLY_MET = 1e-4
 def run(ladder: Ladder) -> tuple[Polished, Recovered]:
     """The design and its origin. The ladder is left holding the bound."""
     reasons: list[str] = []
-    previous, tried = None, None
+    previous: Attempt | None = None
+    tried: Attempt | None = None
     for attempt in ladder:
         attempt.advance(_ACCURATE, _ITERATIONS)
         if not attempt.usable:
@@ -27,13 +28,8 @@ def run(ladder: Ladder) -> tuple[Polished, Recovered]:
         if ladder.is_hopeless(attempt.estimate):
             ladder.certify(attempt, -np.inf)
             break
-        # With no design to compare with, an order counts as tight if it is flat, if the next one
-        # is no lower, or if it is the last.
-        level = previous and previous.estimate - attempt.estimate <= ladder.options.log_gap / 2
-        last = ladder.next_order(attempt.relaxation.order) is None or attempt.run.exhausted
-        if level or last or attempt.atoms().flat:
-            earlier = previous is not None and level and previous is not tried
-            tried = previous if earlier and previous.residual <= _ACCURATE else attempt
+        if (tight := _tight(ladder, previous, attempt)) is not None:
+            tried = attempt if tight is tried else tight
             found = _recover(ladder, tried)
             if isinstance(found, Recovered):
                 return _finish(ladder, attempt, found), found
@@ -48,6 +44,15 @@ def run(ladder: Ladder) -> tuple[Polished, Recovered]:
         f"{reasons[-1] if reasons else 'step one did not converge'}. "
         "Try recovery='auto' with the polish, or a higher delta or recovery_order."
     )
+
+
+def _tight(ladder: Ladder, previous: Attempt | None, attempt: Attempt) -> Attempt | None:
+    """With no design to compare with, an order counts as tight if the next one is no lower, if
+    it is flat, or if it is the last."""
+    if previous and previous.estimate - attempt.estimate <= ladder.options.log_gap / 2:
+        return previous if previous.residual <= _ACCURATE else attempt
+    last = ladder.next_order(attempt.relaxation.order) is None or attempt.run.exhausted
+    return attempt if last or attempt.atoms().flat else None
 
 
 def _recover(ladder: Ladder, attempt: Attempt) -> Recovered | str:

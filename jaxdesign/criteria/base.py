@@ -66,7 +66,7 @@ def inverse_root(rows: np.ndarray, ridge: float = 0.0) -> np.ndarray | None:
         rows = np.vstack([rows, np.sqrt(ridge) * np.eye(p)])
     if len(rows) < p:
         return None
-    root = np.linalg.qr(rows, mode="r")
+    root = np.asarray(np.linalg.qr(rows, mode="r"))
     pivots = np.abs(root.diagonal())
     if not pivots.min() > SINGULAR * pivots.max():
         return None

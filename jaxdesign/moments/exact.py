@@ -52,7 +52,7 @@ def invert_lower(lower: np.ndarray) -> np.ndarray:
     return inverse
 
 
-def decompose(matrix: np.ndarray) -> tuple[np.ndarray, list[Fraction], np.ndarray]:
+def decompose(matrix: np.ndarray) -> tuple[np.ndarray, list[Any], np.ndarray]:
     """X, d and Y with matrix = X·diag(d)·Y, for independent columns, by complete pivoting.
 
     All the bad conditioning is in d, so X and Y lose nothing by being rounded. det Y = ±1.
@@ -75,4 +75,4 @@ def graded_root(matrix: np.ndarray) -> np.ndarray:
     A product with G keeps even its least singular values to a few units in the last place.
     """
     left, pivots, right = decompose(matrix)
-    return (left * rounded(np.array(pivots))) @ np.linalg.qr(right.T, mode="r").T
+    return (left * rounded(np.array(pivots))) @ np.linalg.qr(right.T).R.T

@@ -31,7 +31,9 @@ class Means:
         rows: list[tuple[Terms, bool]] = []
         for bound in statement.moments:
             terms = frame.shift(bound.polynomial.terms(parameters))
-            low, high = (end and end.constant(parameters) for end in (bound.low, bound.high))
+            low, high = (
+                None if e is None else e.constant(parameters) for e in (bound.low, bound.high)
+            )
             if low is not None and high is not None and low > high:
                 raise InfeasibleMomentsError(f"The range in {quote(bound.source)} is reversed.")
             for sign, end in [(1, low)] if low == high else [(1, low), (-1, high)]:

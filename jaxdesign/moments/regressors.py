@@ -239,9 +239,9 @@ def _check_rank(
 def _involved(multiples: dict[int, Fraction], lower: list[dict[int, Fraction]]) -> list[int]:
     """Which regressors enter the combination Σ multiples[j]·e_j."""
     rest, found = dict(multiples), []
-    largest = max(map(abs, rest.values()), default=0)
+    largest = max((abs(c) for c in rest.values()), default=Fraction(0))
     for j in reversed(range(max(rest, default=-1) + 1)):
-        if abs(rest.get(j, 0)) > DEPENDENT * largest:
+        if abs(rest.get(j, Fraction(0))) > Fraction(DEPENDENT) * largest:
             found.append(j)
             ratio = rest[j] / lower[j][j]
             for k, c in lower[j].items():

@@ -180,11 +180,12 @@ def _retract(
     """The moved points, back on their walls. Those that cannot get there stay, and are marked."""
     points, jammed = support.points.copy(), np.zeros(support.size, bool)
     for (region, rows), held in zip(support.by_region(merit.instance), model.held, strict=True):
-        moving = moves[rows].any(axis=1)
+        # A point that only counts as touching its wall is put on it too.
+        moving = moves[rows].any(axis=1) | held.any(axis=1)
         rows = rows[moving]
         moved, arrived = region.project(points[rows] + moves[rows], held[moving])
         points[rows[arrived]], jammed[rows] = settle(region, moved[arrived]), ~arrived
-    return points, jammed
+    return points, jammed & moves.any(axis=1)
 
 
 def _noise(value: Value) -> float:

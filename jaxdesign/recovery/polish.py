@@ -70,12 +70,10 @@ def polish(
         if budget.expired or (last and change <= penalty * MEANS_MET / (100 * scale)):
             break
     result = Polished.score(instance, support)
-    # Near the edge of what is feasible, even a tiny miss of the means can buy the whole value.
-    bought = np.abs(christoffel.multipliers).max(initial=0.0) * instance.means.violation(
-        result.support.points, result.support.weights
-    )
-    if bought > _GIVE_UP:
-        result = result._replace(log_value=-np.inf)
     if result.log_value < start.log_value - 100 * ROUNDING:
         result = start
+    # Near the edge of what is feasible, even a tiny miss of the means can buy the whole value.
+    missed = instance.means.violation(result.support.points, result.support.weights)
+    if missed * np.abs(christoffel.multipliers).max(initial=0.0) > _GIVE_UP:
+        result = result._replace(log_value=-np.inf)
     return result._replace(christoffel=christoffel, slack=model is not None and is_slack(model))

@@ -125,7 +125,7 @@ def _bound(
         equalities[row] = _vanishing(_possible(levels, axis, box), axis, len(names))
     inequalities, pinched = _pinch([g for g in inequalities if any(map(any, g))])
     if box.proved and not equalities and not pinched:
-        flat = np.flatnonzero(box.low == box.high)
+        flat = np.flatnonzero(box.low == box.high).tolist()
         pinched = [_vanishing([box.low[axis]], axis, len(names)) for axis in flat]
     return inequalities, [h for h in equalities if h] + pinched, box
 
@@ -136,8 +136,8 @@ def _vanishing(roots: list[float], axis: int, n: int) -> Terms:
         raise EmptySpaceError
     coefficients = [Fraction(1)]
     for root in map(exact, roots):
-        pairs = zip([0, *coefficients], [*coefficients, 0], strict=True)
-        coefficients = [Fraction(up - root * same) for up, same in pairs]
+        pairs = zip([Fraction(0), *coefficients], [*coefficients, Fraction(0)], strict=True)
+        coefficients = [up - root * same for up, same in pairs]
     return {
         tuple(power * (i == axis) for i in range(n)): c for power, c in enumerate(coefficients) if c
     }

@@ -127,7 +127,7 @@ def _monomials(
     slopes = np.zeros((n, len(position), len(position)))
     for exponent, row in position.items():
         factors[row, : sum(exponent)] = np.repeat(np.arange(n), exponent)
-        for axis in np.flatnonzero(exponent):
+        for axis in np.flatnonzero(exponent).tolist():
             slopes[axis, position[lowered(exponent, axis)], row] = exponent[axis]
     return position, factors, slopes
 

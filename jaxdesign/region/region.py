@@ -34,7 +34,7 @@ class Region(NamedTuple):
     levels: np.ndarray | None = None  # (m, most levels), in the part's own box
 
     @property
-    def listed(self) -> np.ndarray:
+    def listed(self) -> Any:
         """Which constraints are measured by their levels."""
         return np.zeros_like(self.equality) if self.axes is None else self.axes.any(axis=1)
 

@@ -56,7 +56,7 @@ class State(NamedTuple):
     last: Step  # the last accepted one
     fresh: Array  # the map has changed since `last`, so nothing compares with it
     plain: Array  # s is an unaccelerated step
-    balance: Array  # the penalty aims at ‖X‖ = balance · ‖Z‖/ρ
+    balance: Any  # the penalty aims at ‖X‖ = balance · ‖Z‖/ρ
 
     @classmethod
     def at(cls, program: Program, s: Any, rho: Any) -> "State":

@@ -73,8 +73,7 @@ class Run:
 
     def move(self, w: np.ndarray) -> None:
         """Go on from these weights, keeping the duals."""
-        state = jax.tree.map(np.asarray, self._state._replace(history=None))
-        self._state = state.moved(self._host, w)
+        self._state = jax.tree.map(np.asarray, self._state).moved(self._host, w)
 
     def advance(self, tolerance: float, most: int | None = None) -> Solution:
         """Go on to the tolerance, for at least one iteration and at most `most`."""

@@ -45,4 +45,4 @@ def test_an_order_too_low_for_flatness_is_an_error_that_shows_the_ranks():
 def test_part_of_the_support_is_never_returned_as_a_design(monkeypatch):
     monkeypatch.setattr("jaxdesign.recovery.programs._PASSES", 1)
     with pytest.raises(jd.RecoveryError, match="only part of the support"):
-        CASES["wynn-1-D"].problem().solve(recovery="christoffel-trace", delta=1, recovery_order=1)
+        CASES["wynn-1-D"].problem().solve(recovery="christoffel-trace", delta=1, recovery_order=2)

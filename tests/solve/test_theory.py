@@ -29,7 +29,7 @@ def test_e_optimal_points_are_the_extrema_of_chebyshev():
 @pytest.mark.parametrize("q", [1, 0.9, 0.5, 1e-3, -0.3, -3, -20, -1000])
 def test_kiefers_quadratic_design_matches_a_search_over_its_one_free_weight(q):
     # By symmetry the design has weight t/2 at each of ±1, and the rest at 0.
-    t = np.linspace(0, 1, 200_001)[1:]
+    t = np.r_[np.linspace(0, 1, 200_001)[1:], 1 - np.geomspace(1e-12, 1e-4, 2000)]
     root = np.sqrt((1 - t) ** 2 + 4 * t**2)
     eigenvalues = np.maximum([t, (1 + t + root) / 2, (1 + t - root) / 2], 1e-300)
     least = eigenvalues.min(axis=0) if q < 0 else 1.0
