@@ -13,14 +13,14 @@ from jaxdesign.algorithm.ladder import AIM, Ladder
 from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.recover import Recovered, by_program, by_search, complete
 
-_ROUGH = 1e-3
+_ROUGH, _ACCURATE = 1e-3, 1e-8
 _REFINEMENT = 0.1
 _HEAD_START = 30
 _LOOK_EVERY = 200
 # An order that is not done after this many iterations is left for the next, if there is one.
 # The second figure is for an order that looks tight.
 _PATIENCE = (800, 3000)
-_FRUITLESS_ORDERS = 3
+_FRUITLESS_ORDERS = 2
 # A sensitivity this little above 1 does not call for another support point.
 _SLACK = 1e-7
 
@@ -33,6 +33,7 @@ class Interleaved:
     design: Polished | None = None
     origin: Recovered | None = None
     _looks_optimal: bool = False
+    _tried_nie: bool = False
     _estimates: list[float] = field(default_factory=list)  # of the orders left behind
     # At the present order:
     _recovered_at: float = np.inf  # the residual at the last recovery
@@ -47,17 +48,13 @@ class Interleaved:
         for attempt in self.ladder:
             if self._try(attempt):
                 return
-            self._estimates.append(attempt.estimate)
-            if len(self._estimates) >= _FRUITLESS_ORDERS and self._is_fruitless(attempt):
+            # Several orders with no design, or with one value: no higher one will do more.
+            fruitless = self.log_value == -np.inf or self._has_stalled(attempt, _FRUITLESS_ORDERS)
+            if fruitless and len(self._estimates) >= _FRUITLESS_ORDERS:
                 self.ladder.settle(self.log_value, attempt)
                 return
+            self._estimates.append(attempt.estimate)
         self.ladder.settle(self.log_value)
-
-    def _is_fruitless(self, attempt: Attempt) -> bool:
-        """Whether the last orders gave no design, or one value: then no higher one will do more."""
-        gap = attempt.estimate - self.log_value
-        fall = self._estimates[-_FRUITLESS_ORDERS] - attempt.estimate
-        return self.log_value == -np.inf or (gap > 10 * attempt.residual and fall < gap / 20)
 
     def _try(self, attempt: Attempt) -> bool:
         """Work on one order, until it proves the design or is seen not to."""
@@ -69,35 +66,26 @@ class Interleaved:
                 ladder.certify(attempt, -np.inf)
                 break
             self._improve(attempt)
-            gap = attempt.estimate - self.log_value
-            ladder.gap = min(ladder.gap, gap + attempt.residual)
+            ladder.gap = min(ladder.gap, self._gap(attempt) + attempt.residual)
             outdated = attempt.approximates and self._steered_to is not self.design
-            if (
-                gap > attempt.residual / 2 + allowed
-                and self._is_settled(attempt, allowed)
-                and not outdated
-            ):
+            if self._is_loose(attempt, allowed) and not outdated:
                 break
-            aim: float | None = max(
-                attempt.residual * _REFINEMENT, min(allowed, attempt.residual / 2)
-            )
-            if attempt.residual <= 2 * allowed or attempt.finished:
-                aim = ladder.tighten(attempt, self.log_value)
+            aim = self._aim(attempt, allowed)
             if aim is None:
                 return True
-            patience = _PATIENCE[int(gap <= allowed / 2)]
-            slow = attempt.run.iterations >= patience and attempt.residual > allowed / 3
-            if (
-                not aim
-                or attempt.finished
-                or (slow and ladder.next_order(attempt.relaxation.order))
-            ):
+            if aim == 0 or attempt.finished or self._is_slow(attempt, allowed):
                 break
             # Where other moments are nearly as good, ADMM drifts toward the best ones very slowly.
             if outdated or not self._is_short(attempt):
                 self._steer(attempt)
             attempt.advance(aim, _LOOK_EVERY)
         return False
+
+    def _aim(self, attempt: Attempt, allowed: float) -> float | None:
+        """The next residual to reach, as in `Ladder.tighten`: None once the design is proved."""
+        if attempt.residual <= 2 * allowed or attempt.finished:
+            return self.ladder.tighten(attempt, self.log_value)
+        return max(attempt.residual * _REFINEMENT, allowed)
 
     def _begin(self, attempt: Attempt, allowed: float) -> None:
         if attempt.approximates:
@@ -124,20 +112,31 @@ class Interleaved:
             self._recovered_at = attempt.residual
             self._recover(attempt)
 
+    def _gap(self, attempt: Attempt) -> float:
+        return attempt.estimate - self.log_value
+
     def _is_short(self, attempt: Attempt) -> bool:
         """Whether the design is plainly below the relaxation."""
         least = max(attempt.residual, self.ladder.options.log_gap / 4)
-        return self.log_value == -np.inf or attempt.estimate - self.log_value > least
+        return self.log_value == -np.inf or self._gap(attempt) > least
 
-    def _has_stalled(self, attempt: Attempt) -> bool:
-        gap = attempt.estimate - self.log_value
-        if not self._estimates or gap < 10 * attempt.residual:
+    def _has_stalled(self, attempt: Attempt, orders: int = 1) -> bool:
+        """Whether the gap is real, and about as it was that many orders ago."""
+        gap = self._gap(attempt)
+        if len(self._estimates) < orders or gap < 10 * attempt.residual:
             return False
-        return bool(self._estimates[-1] - attempt.estimate < gap / 10)
+        return bool(self._estimates[-orders] - attempt.estimate < gap / 10)
 
-    def _is_settled(self, attempt: Attempt, allowed: float) -> bool:
-        """Whether a more accurate solve is unlikely to lead to a better design."""
-        return self._looks_optimal or attempt.residual <= 10 * allowed
+    def _is_loose(self, attempt: Attempt, allowed: float) -> bool:
+        """Whether the gap is too wide, and a more accurate solve would not better the design."""
+        settled = self._looks_optimal or attempt.residual <= 10 * allowed
+        return settled and self._gap(attempt) > attempt.residual / 2 + allowed
+
+    def _is_slow(self, attempt: Attempt, allowed: float) -> bool:
+        """Whether the next order is the better bet."""
+        patience = _PATIENCE[int(self._gap(attempt) <= allowed / 2)]
+        slow = attempt.run.iterations >= patience and attempt.residual > allowed / 3
+        return slow and self.ladder.next_order(attempt.relaxation.order) is not None
 
     def _recover(self, attempt: Attempt) -> None:
         """Atoms if the moments are flat, else the search, and Nie's program as the last resort."""
@@ -157,9 +156,16 @@ class Interleaved:
                 self.design, self._looks_optimal = complete(
                     hierarchy, self.design, goal, _SLACK, budget, ladder.effort
                 )
-        if self._doubted and self._is_short(attempt) and attempt.residual < _ROUGH**2:
+        if (
+            self._doubted
+            and self._is_short(attempt)
+            and not self._tried_nie
+            and hierarchy.fits(order + 1)
+        ):
+            self._tried_nie = True
+            attempt.advance(_ACCURATE, _LOOK_EVERY)
             with ladder.clock("recovery"):
-                result = by_program("nie", hierarchy, target, order + 1, budget)
+                result = by_program("nie", hierarchy, attempt.target(), order + 1, budget)
             if isinstance(result, Recovered):
                 self._offer(result, attempt)
 

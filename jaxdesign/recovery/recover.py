@@ -22,6 +22,7 @@ _NEAR_PEAK = 0.1
 _EXACT, _FAR_OFF = 1e-5, 0.1
 _NARROW, _SAME_HEIGHT = 3.0, 1e-7
 _PROGRESS = 0.97
+_THROW = (2.0, 10.0)
 _REDRAWN = 3.0
 _SEARCHES = 30
 _ROUNDS = 40
@@ -77,14 +78,8 @@ def by_search(
     support, misfit = starts.take(starts.parts < 0), np.inf
     for _ in range(0 if budget.expired else _SEARCHES):
         found, heights = maxima(instance, target.christoffel, starts)
-        top = heights.max(initial=0.0)
         spread = programs.MATCHED if alone else _NEAR_PEAK
-        # With maxima to spare, only those as high as the polynomial's accuracy allows are kept.
-        if (
-            heights >= top - (narrow := _NARROW * abs(top - 1) + _SAME_HEIGHT)
-        ).sum() > starts.size / 4:
-            spread = min(spread, narrow)
-        peaks = found.take(heights >= min(top, 1.0) - spread)
+        peaks = found.take(_highest(heights, spread, plenty=starts.size / 4))
         before = misfit
         support, misfit = fit(target.relaxation, target.w, Support.join([support, peaks]))
         budget.work += 1e-9 * support.size**3
@@ -100,6 +95,15 @@ def by_search(
     return Recovered(support, "search", target.relaxation.order), misfit
 
 
+def _highest(heights: np.ndarray, spread: float, plenty: float) -> np.ndarray:
+    """The maxima within `spread` of the top, or within the polynomial's accuracy if plenty are."""
+    top = heights.max(initial=0.0)
+    narrow = _NARROW * abs(top - 1) + _SAME_HEIGHT
+    if np.count_nonzero(heights >= top - narrow) > plenty:
+        spread = min(spread, narrow)
+    return heights >= min(top, 1.0) - spread
+
+
 def complete(
     hierarchy: Hierarchy, design: Polished, goal: float, slack: float, budget: Budget, stop: float
 ) -> tuple[Polished, bool]:
@@ -110,12 +114,8 @@ def complete(
     """
     instance = hierarchy.instance
     for _ in range(_ROUNDS):
-        if (
-            design.log_value >= goal
-            or not design.christoffel
-            or budget.expired
-            or budget.work > stop
-        ):
+        spent = budget.expired or budget.work > stop
+        if spent or design.log_value >= goal or not design.christoffel:
             break
         starts = draw_starts(hierarchy, design.support)
         found, heights = maxima(instance, design.christoffel, starts)
@@ -135,7 +135,7 @@ def draw_starts(hierarchy: Hierarchy, near: Support | None = None) -> Support:
     """Fresh starts on each part: enough to meet every maximum, and no more than its cloud.
 
     In many variables, a cloud seldom comes near the corners that designs favour. So some starts
-    are thrown outward, and some are points `near` a design, with a coordinate or two redrawn.
+    are thrown outward, and some are points `near` a design, with a few coordinates redrawn.
     """
     instance, rng = hierarchy.instance, hierarchy.rng
     wanted, starts = _STARTS_PER_TERM * len(instance.regressors.span), []
@@ -143,10 +143,8 @@ def draw_starts(hierarchy: Hierarchy, near: Support | None = None) -> Support:
         count, n = min(len(cloud), _MOST_STARTS, max(128, wanted, len(cloud) // 2)), cloud.shape[1]
         points = rng.permutation(cloud)[:count]
         if n > 2:
-            centre = cloud.mean(axis=0)
-            points[::2] = centre + (points[::2] - centre) * rng.uniform(
-                2, 10, (1 + (count - 1) // 2, 1)
-            )
+            centre, thrown = cloud.mean(axis=0), points[::2]
+            thrown[:] = centre + (thrown - centre) * rng.uniform(*_THROW, (len(thrown), 1))
             if near is not None and len(own := near.points[near.parts == part]):
                 parents = own[rng.integers(len(own), size=count // 2)]
                 kept = rng.random(parents.shape) > _REDRAWN / n

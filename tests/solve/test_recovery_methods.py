@@ -1,9 +1,12 @@
 """The recoveries of the paper's Section 5, each on its own and without the polish."""
 
+import numpy as np
 import pytest
 
 import jaxdesign as jd
 from benchmarks.cases import CASES, GROUPS
+from jaxdesign.algorithm import interleaved
+from jaxdesign.recovery import recover
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxdesign.UncertifiedWarning")
 
@@ -46,3 +49,15 @@ def test_part_of_the_support_is_never_returned_as_a_design(monkeypatch):
     monkeypatch.setattr("jaxdesign.recovery.programs._PASSES", 1)
     with pytest.raises(jd.RecoveryError, match="only part of the support"):
         CASES["wynn-1-D"].problem().solve(recovery="christoffel-trace", delta=1, recovery_order=2)
+
+
+def test_nies_program_takes_over_when_the_search_keeps_missing_points(monkeypatch):
+    def short_of_points(hierarchy, target, budget):
+        found, misfit = recover.by_search(hierarchy, target, budget)
+        first = np.argsort(-found.support.weights)[:6]
+        return found._replace(support=found.support.take(first)), misfit
+
+    monkeypatch.setattr(interleaved, "by_search", short_of_points)
+    monkeypatch.setattr(interleaved, "complete", lambda hierarchy, design, *rest: (design, True))
+    design = CASES["ring-2-D"].problem().solve()
+    assert (design.report.recovery, design.status) == ("nie", "optimal")
