@@ -1,8 +1,6 @@
 """`python -m jaxdesign` is the `jaxdesign` command."""
 
-import sys
-
-from jaxdesign.cli import main
+from jaxdesign.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    program()

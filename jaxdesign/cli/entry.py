@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from jaxdesign.cli import evaluate, solve, sweep, verify
 from jaxdesign.cli.cache import use_compilation_cache
@@ -53,6 +53,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         _discard_output()
         return BAD_INPUT
     return status
+
+
+def program() -> NoReturn:
+    """`main` as a whole process."""
+    status = main()
+    if status == _INTERRUPTED:
+        # XLA may still be compiling or computing, and would crash in Python's orderly shutdown.
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def _run(argv: Sequence[str] | None) -> int:
