@@ -80,11 +80,6 @@ class Regressors:
         """The values of b, shape (ℓ, p)."""
         return self.basis(z, xp) @ self.span
 
-    @property
-    def is_complete(self) -> bool:
-        """Whether the model spans every polynomial up to the degree of its basis."""
-        return self.span.shape[0] == self.span.shape[1]
-
     @cached_property
     def log_determinant(self) -> float:
         """log |det T|, which is finite also where det T is out of range."""
