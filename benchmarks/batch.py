@@ -15,7 +15,7 @@ import jaxdesign as jd
 from benchmarks import peers
 from benchmarks.chebyshev import Chebyshev
 from benchmarks.table import Table
-from jaxdesign.moments.hierarchy import Hierarchy
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runtime import numerics
 
 MOON = jd.Space(

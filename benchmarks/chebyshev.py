@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.monomials import exponents
-from jaxdesign.moments.hierarchy import Hierarchy
-from jaxdesign.region.region import Region
+from jaxdesign.geometry.region import Region
+from jaxdesign.relaxation.hierarchy import Hierarchy
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.cases import Case
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.moments.bound import log_estimate, read_dual
-from jaxdesign.moments.hierarchy import Hierarchy
+from jaxdesign.proof.prover import log_estimate, read_dual
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runtime import numerics
 from jaxdesign.solver.run import Budget, Run
 from jaxdesign.spec.statement import Statement

@@ -40,7 +40,7 @@ def solve(case: Case, **options: Any) -> Design:
 def _forget_problems() -> None:
     """Empty the caches of parsing and bounding: warm means compiled, not seen before."""
     for name, module in list(sys.modules.items()):
-        if name.startswith(("jaxdesign.spec.", "jaxdesign.region.")):
+        if name.startswith(("jaxdesign.spec.", "jaxdesign.geometry.")):
             for member in vars(module).values():
                 if hasattr(member, "cache_clear"):
                     member.cache_clear()

@@ -2,7 +2,6 @@
 
 from jaxdesign import criteria
 from jaxdesign.criteria.phi import phi
-from jaxdesign.design import Design
 from jaxdesign.errors import (
     DesignError,
     EmptySpaceError,
@@ -14,9 +13,9 @@ from jaxdesign.errors import (
     UnboundedSpaceError,
     UncertifiedWarning,
 )
-from jaxdesign.files.saved import load
 from jaxdesign.problem import Problem, optimal_design, solve_many
-from jaxdesign.runs import round_weights
+from jaxdesign.results.design import Design, load
+from jaxdesign.runs.rounding import round_weights
 from jaxdesign.spec.model import interactions, scheffe
 from jaxdesign.spec.space import Levels, Space
 

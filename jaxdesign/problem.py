@@ -2,19 +2,20 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxdesign.algorithm import solve
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.design import Design, efficiency_text
 from jaxdesign.errors import InputError, UncertifiedWarning
 from jaxdesign.options import Options
+from jaxdesign.proof.claim import efficiency_text
+from jaxdesign.results.batch import designs_of
+from jaxdesign.results.design import Design
+from jaxdesign.results.score import Score
+from jaxdesign.results.sheet import RunSheet
 from jaxdesign.spec.names import quote, read_list
 from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
-
-if TYPE_CHECKING:
-    from jaxdesign.runs import RunSheet, Score
 
 
 class Problem:
@@ -79,25 +80,26 @@ class Problem:
         """
         from jaxdesign.batch import solve_batch
 
-        return solve_batch(
+        ends = solve_batch(
             self._statement, self._choice, parameters, devices, Options.read(options)
         )
+        return designs_of((self.space.variables, end) for end in ends)
 
     def relaxation(self, delta: int | None = None, tol: float = 1e-8) -> Callable[..., Any]:
         """The moment relaxation as a pure, differentiable JAX function of the parameters."""
-        from jaxdesign.parametric import relaxation
+        from jaxdesign.derivatives import relaxation
 
         return relaxation(self._statement, self._choice, Options(tol=tol, delta=delta))
 
     def design_function(self, near: Mapping[Any, Any] | None = None) -> Callable[..., Any]:
         """Points and weights as a pure, differentiable JAX function of the parameters."""
-        from jaxdesign.parametric import design_function
+        from jaxdesign.derivatives import design_function
 
         return design_function(self._statement, self._choice, near)
 
     def solve_exact(
         self, n_runs: int, *, existing: Any = None, steps: Any = None, seed: int = 0
-    ) -> "RunSheet":
+    ) -> RunSheet:
         """A sheet of exactly `n_runs` new runs, in random order.
 
         `existing` runs are kept and counted. `steps` maps a variable to the step that it can be
@@ -106,18 +108,20 @@ class Problem:
         from jaxdesign.runs import solve_exact
 
         values, options = self._statement.parameter_values(), Options(seed=seed)
-        return solve_exact(self._statement, self._choice, values, n_runs, existing, steps, options)
+        return RunSheet.of(
+            solve_exact(self._statement, self._choice, values, n_runs, existing, steps, options)
+        )
 
-    def evaluate(self, runs: Any, weights: Any = None) -> "Score":
+    def evaluate(self, runs: Any, weights: Any = None) -> Score:
         """Score a design made anywhere: an array, a DataFrame, or the path of a table."""
         from jaxdesign.runs import evaluate
 
         values = self._statement.parameter_values()
-        return evaluate(self._statement, self._choice, values, runs, weights, Options())
+        return Score.of(evaluate(self._statement, self._choice, values, runs, weights, Options()))
 
     def _solve(self, parameters: Mapping[Any, Any] | None, options: Options) -> Design:
         values = self._statement.parameter_values(parameters)
-        design = solve(self._statement, self._choice, values, options)
+        design = Design.of(solve(self._statement, self._choice, values, options))
         if design.status != "optimal":
             warnings.warn(advice(design, options), UncertifiedWarning, stacklevel=3)
         return design
@@ -146,7 +150,8 @@ def solve_many(problems: Iterable[Problem], *, devices: Any = None, **options: A
         if not isinstance(problem, Problem):
             raise InputError(f"solve_many takes Problem objects, not {quote(problem)}.")
         members.append((problem._statement, problem._choice, problem.space.parameters))
-    return solve_members(members, devices, Options.read(options))
+    ends = solve_members(members, devices, Options.read(options))
+    return designs_of(zip((member[0].space.variables for member in members), ends, strict=True))
 
 
 def advice(design: Design, options: Options) -> str:

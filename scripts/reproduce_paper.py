@@ -14,8 +14,8 @@ import jaxdesign as jd
 from jaxdesign.cli.cache import use_compilation_cache
 from jaxdesign.plot import new_figure, save_figure
 from jaxdesign.plot.canvas import CHRISTOFFEL, SUPPORT, draw_legend, draw_support
+from jaxdesign.proof.audit import verify
 from jaxdesign.spec.polynomial import exponents
-from jaxdesign.verification import verify
 from tests.paper_table import COORDINATE_TOLERANCE, REGIONS, TABLE, WEIGHT_TOLERANCE, Printed
 
 DEGREES = (1, 2, 3)

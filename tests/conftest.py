@@ -6,11 +6,14 @@ import pytest
 
 
 def pytest_configure(config):
-    """One compilation cache for the whole run, which its workers and subprocesses inherit."""
+    """One compilation cache for the whole run, which its workers and subprocesses inherit.
+
+    JAX_COMPILATION_CACHE_DIR names one that lasts, which makes a second run much quicker.
+    """
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory(prefix="jaxdesign-tests-")
         config.add_cleanup(folder.cleanup)
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = os.path.join(folder.name, "jax")
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.join(folder.name, "jax"))
         os.environ["XDG_CACHE_HOME"] = folder.name
         # Compilation is most of the tests' time, and this series' older emitters take half as long.
         if jax.__version__.startswith("0.10."):

@@ -1,8 +1,8 @@
 import pytest
 
 import jaxdesign as jd
-from jaxdesign.files.saved import load
-from jaxdesign.verification import verify
+from jaxdesign import load
+from jaxdesign.proof.audit import verify
 from tests.paper_table import COORDINATE_TOLERANCE, REGIONS, TABLE, WEIGHT_TOLERANCE
 
 UNIQUE = [printed for printed in TABLE if printed.unique]

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import jaxdesign as jd
-from jaxdesign.files.saved import load
+from jaxdesign import load
 from jaxdesign.plot import save_design
 from jaxdesign.plot.canvas import CHRISTOFFEL, OUTLINE, SUPPORT, SUPPORT_LABEL
 from tests.saved_designs import FOLDER, path_of

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from jaxdesign.files.saved import load
-from jaxdesign.verification import verify
+from jaxdesign import load
+from jaxdesign.proof.audit import verify
 from tests.saved_designs import changed, path_of
 
 

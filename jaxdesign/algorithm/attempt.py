@@ -4,12 +4,13 @@ from itertools import count
 
 import numpy as np
 
-from jaxdesign.moments.bound import NO_BOUND, Bound, Dual, Prover, log_estimate, read_dual
-from jaxdesign.moments.relaxation import Relaxation
+from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.proof.certificate import NO_BOUND, Bound
+from jaxdesign.proof.prover import Dual, Prover, log_estimate, read_dual
 from jaxdesign.recovery.atoms import Atoms, extract
 from jaxdesign.recovery.programs import Target
-from jaxdesign.recovery.search import Christoffel
 from jaxdesign.recovery.support import Support
+from jaxdesign.relaxation.nodes import Relaxation
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.admm import Solution
 from jaxdesign.solver.objectives import PowerMean

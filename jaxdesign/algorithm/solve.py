@@ -11,14 +11,15 @@ from jaxdesign.algorithm import sequential
 from jaxdesign.algorithm.interleaved import Interleaved
 from jaxdesign.algorithm.ladder import Ladder
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.design import Design, Report, assemble
 from jaxdesign.errors import RecoveryError
-from jaxdesign.moments.bound import Bound, package
-from jaxdesign.moments.hierarchy import Hierarchy
 from jaxdesign.options import Options
+from jaxdesign.proof.certificate import Bound
+from jaxdesign.proof.claim import Claim, Report, assemble
+from jaxdesign.proof.prover import package
 from jaxdesign.recovery.polish import Polished
 from jaxdesign.recovery.recover import Recovered
 from jaxdesign.recovery.thin import thin
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runtime import Stopwatch, numerics, progress_bar
 from jaxdesign.solver.run import Budget
 from jaxdesign.spec.statement import Statement
@@ -26,14 +27,14 @@ from jaxdesign.spec.statement import Statement
 
 def solve(
     statement: Statement, choice: Choice, parameters: Mapping[str, float], options: Options
-) -> Design:
+) -> Claim:
     """The optimal design, or the best one found. It does not warn of the latter."""
     return climb(statement, choice, parameters, options)[0]
 
 
 def climb(
     statement: Statement, choice: Choice, parameters: Mapping[str, float], options: Options
-) -> tuple[Design, Polished, Ladder]:
+) -> tuple[Claim, Polished, Ladder]:
     """`solve`, also returning what it learnt: the polished support and the relaxation."""
     clock = Stopwatch()
     budget = Budget(time.monotonic() + (options.time_limit or np.inf), options.max_iterations)
@@ -51,7 +52,14 @@ def climb(
         report = _report(ladder, origin)
         bound = ladder.bound if ladder.bound.certificate else _unproved(ladder, design)
         return (
-            assemble(hierarchy.instance, design.support, bound, options.tol, report),
+            assemble(
+                hierarchy.instance,
+                design.support.points,
+                design.support.weights,
+                bound,
+                options.tol,
+                report,
+            ),
             design,
             ladder,
         )

@@ -14,19 +14,19 @@ from jaxdesign.batch.devices import gather, lane_count, scatter, sharded
 from jaxdesign.batch.proof import Limits, Starts
 from jaxdesign.batch.steps import Lane, Moved, Proved
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.design import Design, Report, assemble
+from jaxdesign.derivatives.setting import Setting
+from jaxdesign.derivatives.stationary import freeze
+from jaxdesign.derivatives.template import Template, block_orders, cold_start
 from jaxdesign.errors import DesignError
-from jaxdesign.moments.bound import Bound, package
-from jaxdesign.moments.certificate import PartProof, log_bound
-from jaxdesign.moments.instance import Instance
-from jaxdesign.parametric.setting import Setting
-from jaxdesign.parametric.stationary import freeze
-from jaxdesign.parametric.template import Template, block_orders, cold_start
+from jaxdesign.geometry.domain import Domain
+from jaxdesign.geometry.region import Region
+from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.model.instance import Instance
+from jaxdesign.proof.certificate import Bound, PartProof, log_bound
+from jaxdesign.proof.claim import Claim, Report, assemble
+from jaxdesign.proof.prover import package
 from jaxdesign.recovery.polish import MEANS_MET
-from jaxdesign.recovery.search import Christoffel
 from jaxdesign.recovery.support import Support
-from jaxdesign.region.domain import Domain
-from jaxdesign.region.region import Region
 from jaxdesign.spec.statement import Statement
 
 # What may go wrong with one member's numbers, and must not stop the others.
@@ -126,7 +126,7 @@ class Continuation:
                 outcomes.append(Outcome(prepared, moved, proved, seconds))
         return outcomes
 
-    def check(self, outcome: Outcome) -> Design | None:
+    def check(self, outcome: Outcome) -> Claim | None:
         """The design, if the independent check of its certificate shows it to be optimal."""
         instance, size = outcome.prepared.instance, self._support.size
         found = Support(
@@ -142,7 +142,9 @@ class Continuation:
             iterations = int(outcome.proved.iterations)
             error = outcome.prepared.integration_error
             report = Report(delta, "continuation", delta, (), False, iterations, seconds, error)
-            design = assemble(instance, support, bound, self._options.tol, report)
+            design = assemble(
+                instance, support.points, support.weights, bound, self._options.tol, report
+            )
         except MEMBER_ERRORS:
             return None
         return design if design.status == "optimal" else None
@@ -165,7 +167,7 @@ class Continuation:
             nodes = tuple(map(_onto_variety, regions, self._setting.nodes))
             uniform, error = None, None
             if member.choice.name == "I":
-                from jaxdesign.moments.uniform import uniform_moments
+                from jaxdesign.geometry.integration.uniform import uniform_moments
 
                 uniform, error = uniform_moments(member.domain, basis)
             _, statement, choice, parameters, domain = member

@@ -8,15 +8,15 @@ from jax.sharding import Mesh
 
 from jaxdesign.algorithm.solve import climb
 from jaxdesign.batch.continuation import MEMBER_ERRORS, Continuation, Member, Outcome
-from jaxdesign.design import Design
 from jaxdesign.options import Options
+from jaxdesign.proof.claim import Claim
 
 # Fewer members than this are solved sooner than a continuation is compiled.
 _FEWEST_FOLLOWERS = 7
 # The weight of size and position beside that of shape, in the distance between two members.
 _PLACEMENT = 0.1
 
-Result = tuple[int, Design | Exception]  # with the member's position in the batch
+Result = tuple[int, Claim | Exception]  # with the member's position in the batch
 
 
 def shape(member: Member) -> Hashable:
@@ -60,7 +60,7 @@ def solve_group(members: Sequence[Member], mesh: Mesh, options: Options) -> Iter
         if rest >= 0 or len(pending) < _FEWEST_FOLLOWERS or not continues:
             continue
         if design.status == "optimal":
-            christoffel = polished.christoffel or design._christoffel
+            christoffel = polished.christoffel or design._sensitivity(ladder.hierarchy.instance)
             continuation = Continuation(ladder, polished.support, christoffel, mesh)
             rows, before = {members[row].position: row for row in pending}, len(pending)
             path = (members[row] for row in _path(features, first, list(pending)))

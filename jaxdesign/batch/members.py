@@ -1,7 +1,6 @@
 """A whole batch: reading it, working through it in windows, and reporting on it."""
 
-import warnings
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,10 +14,10 @@ from jaxdesign.batch.continuation import MEMBER_ERRORS, Member
 from jaxdesign.batch.devices import read_devices, spans_processes
 from jaxdesign.batch.groups import Result, shape, solve_group
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.design import Design
-from jaxdesign.errors import InputError, UncertifiedWarning
+from jaxdesign.errors import InputError
+from jaxdesign.geometry.domain import Domain
 from jaxdesign.options import Options
-from jaxdesign.region.domain import Domain
+from jaxdesign.proof.claim import Claim
 from jaxdesign.runtime import numerics, progress_bar
 from jaxdesign.spec.names import check_distinct, check_keys, quote, read_name
 from jaxdesign.spec.statement import Statement
@@ -31,22 +30,20 @@ Request = tuple[Statement, Choice, Mapping[str, Any]]
 
 def solve_batch(
     statement: Statement, choice: Choice, parameters: Any, devices: Any, options: Options
-) -> list[Design]:
+) -> list[Claim | Exception]:
     """A design for each entry of the parameters' arrays. A single number holds for all."""
     columns = _read_columns(parameters, statement.space.parameters)
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     requests = [(statement, choice, dict(zip(columns, row, strict=True))) for row in rows]
-    return _solve(requests, devices, options)
+    return solve_members(requests, devices, options)
 
 
-def solve_members(members: Sequence[Request], devices: Any, options: Options) -> list[Design]:
-    """A design for each statement, criterion and parameter values, in their order."""
-    return _solve(members, devices, options)
-
-
-def _solve(requests: Sequence[Request], devices: Any, options: Options) -> list[Design]:
+def solve_members(
+    requests: Sequence[Request], devices: Any, options: Options
+) -> list[Claim | Exception]:
+    """A design or a refusal for each statement, criterion and parameter values, in order."""
     mesh, numbered = read_devices(devices), enumerate(requests)
-    designs: dict[int, Design] = {}
+    designs: dict[int, Claim | Exception] = {}
     if options.time_limit is not None and spans_processes(mesh):
         raise InputError(
             "time_limit cannot be used across processes, which must all take the same steps. "
@@ -57,14 +54,11 @@ def _solve(requests: Sequence[Request], devices: Any, options: Options) -> list[
         while window := list(islice(numbered, _WINDOW)):
             for position, result in _solve_window(window, mesh, replace(options, progress=False)):
                 if isinstance(result, Exception):
-                    result = _failed(requests[position][0], result)
+                    result.__traceback__ = None  # Its frames would keep the solver's arrays alive.
                 designs[position] = result
                 if bar is not None:
                     bar.update()
-    ordered = [designs[position] for position in range(len(requests))]
-    if any(design.status != "optimal" for design in ordered):
-        warnings.warn(_summary(ordered), UncertifiedWarning, stacklevel=4)
-    return ordered
+    return [designs[position] for position in range(len(requests))]
 
 
 def _solve_window(
@@ -82,23 +76,6 @@ def _solve_window(
             groups[shape(member)].append(member)
     for members in groups.values():
         yield from solve_group(members, mesh, options)
-
-
-def _failed(statement: Statement, error: Exception) -> Design:
-    variables = statement.space.variables
-    points, weights = np.zeros((0, len(variables))), np.zeros(0)
-    error = error.with_traceback(None)  # Its frames would keep the solver's arrays alive.
-    return Design(variables, points, weights, np.nan, np.inf, "failed", None, None, error)
-
-
-def _summary(designs: list[Design]) -> str:
-    counts = Counter(design.status for design in designs)
-    position, first = next((i, d) for i, d in enumerate(designs) if d.status != "optimal")
-    detail = first.error or "Solve it alone for advice on what to try."
-    return (
-        f"Of {len(designs)} designs, {counts['failed']} failed and {counts['uncertified']} are "
-        f"not proved optimal; see each one's status. The first is at index {position}. {detail}"
-    )
 
 
 def _read_columns(parameters: Any, known: Mapping[str, float]) -> dict[str, np.ndarray]:

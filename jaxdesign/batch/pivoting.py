@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxdesign.parametric.setting import Setting
-from jaxdesign.parametric.stationary import CONVERGED, Active, Unknowns, newton
-from jaxdesign.region.region import ON_BOUNDARY
+from jaxdesign.derivatives.setting import Setting
+from jaxdesign.derivatives.stationary import CONVERGED, Active, Unknowns, newton
+from jaxdesign.geometry.region import ON_BOUNDARY
 
 _NEWTON_STEPS = 20
 _PIVOTS = 3

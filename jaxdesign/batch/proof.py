@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxdesign.parametric.setting import Setting
-from jaxdesign.parametric.template import Coordinates, Template, resume
+from jaxdesign.derivatives.setting import Setting
+from jaxdesign.derivatives.template import Coordinates, Template, resume
 from jaxdesign.solver import admm
 from jaxdesign.solver.admm import ROUND, Solution, State
 from jaxdesign.solver.objectives import Floor

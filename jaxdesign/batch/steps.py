@@ -12,9 +12,9 @@ from jax import Array
 
 from jaxdesign.batch.pivoting import pivoted_newton
 from jaxdesign.batch.proof import Identity, Limits, Starts, prove
-from jaxdesign.parametric.setting import Setting
-from jaxdesign.parametric.stationary import Active, Unknowns, floor
-from jaxdesign.parametric.template import Template
+from jaxdesign.derivatives.setting import Setting
+from jaxdesign.derivatives.stationary import Active, Unknowns, floor
+from jaxdesign.derivatives.template import Template
 
 # A lane that fails on this many members in a row leaves the rest to another representative.
 MISSES = 2

@@ -5,7 +5,8 @@ from typing import Any
 
 from jaxdesign.cli import common
 from jaxdesign.errors import InputError
-from jaxdesign.runs import Score, evaluate
+from jaxdesign.results.score import Score
+from jaxdesign.runs import evaluate
 
 _EXAMPLES = """
 jaxdesign evaluate oven.toml runs.csv
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, inputs)
     loaded = common.load_problem(arguments)
     problem = (loaded.statement, loaded.choice, loaded.parameters)
-    score = evaluate(*problem, arguments.runs, None, loaded.options)
+    score = Score.of(evaluate(*problem, arguments.runs, None, loaded.options))
     try:
         if arguments.json:
             common.print_json({name: getattr(score, name) for name in _ATTRIBUTES})

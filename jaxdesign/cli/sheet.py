@@ -5,12 +5,15 @@ from typing import Any
 
 from jaxdesign.cli import common
 from jaxdesign.files.atomic import write_whole
-from jaxdesign.runs import RunSheet, solve_exact
+from jaxdesign.results.sheet import RunSheet
+from jaxdesign.runs import solve_exact
 
 
 def run(arguments: argparse.Namespace, loaded: common.Loaded) -> int:
     problem = (loaded.statement, loaded.choice, loaded.parameters)
-    sheet = solve_exact(*problem, arguments.runs, arguments.existing, loaded.steps, loaded.options)
+    sheet = RunSheet.of(
+        solve_exact(*problem, arguments.runs, arguments.existing, loaded.steps, loaded.options)
+    )
     # The files are written even if the reader of the output has gone, and the other way round.
     try:
         if arguments.json:

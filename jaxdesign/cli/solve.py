@@ -6,9 +6,9 @@ from typing import Any
 
 from jaxdesign.algorithm import solve
 from jaxdesign.cli import common
-from jaxdesign.design import Design
 from jaxdesign.errors import InputError
 from jaxdesign.problem import advice
+from jaxdesign.results.design import Design
 
 _EXAMPLES = """
 jaxdesign solve moon.toml
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         from jaxdesign.cli import sheet
 
         return sheet.run(arguments, loaded)
-    design = solve(loaded.statement, loaded.choice, loaded.parameters, loaded.options)
+    design = Design.of(solve(loaded.statement, loaded.choice, loaded.parameters, loaded.options))
     # The files are written even if the reader of the output has gone, and the other way round.
     try:
         _print(design, arguments.json)

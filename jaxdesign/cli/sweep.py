@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.cli import common
-from jaxdesign.design import Design
 from jaxdesign.errors import InputError
 from jaxdesign.files.csv_out import write_csv
+from jaxdesign.results.batch import designs_of
+from jaxdesign.results.design import Design
+from jaxdesign.results.tabulate import format_table
 from jaxdesign.spec.names import check_keys, quote
-from jaxdesign.tabulate import format_table
 
 _MOST_MEMBERS = 1_000_000
 _MEASURES = ("value", "upper_bound", "efficiency_bound")
@@ -49,7 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
     loaded = common.load_problem(arguments)
     check_keys({name: values}, loaded.parameters, "parameter")
     parameters = {**loaded.parameters, name: values}
-    designs = solve_batch(loaded.statement, loaded.choice, parameters, None, loaded.options)
+    ends = solve_batch(loaded.statement, loaded.choice, parameters, None, loaded.options)
+    designs = designs_of((loaded.statement.space.variables, end) for end in ends)
     # The files are written even if the reader of the output has gone.
     try:
         print(_text(name, values, designs))

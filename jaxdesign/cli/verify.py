@@ -4,9 +4,9 @@ import argparse
 from typing import Any
 
 from jaxdesign.cli import common
-from jaxdesign.design import Design, efficiency_text
-from jaxdesign.files.saved import load
-from jaxdesign.verification import Check, verify
+from jaxdesign.proof.audit import Check, verify
+from jaxdesign.proof.claim import efficiency_text
+from jaxdesign.results.design import Design, load
 
 _EXAMPLES = """
 jaxdesign solve moon.toml -o moon.json

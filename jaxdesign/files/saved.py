@@ -8,18 +8,18 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from jaxdesign.design import Design, Report
 from jaxdesign.errors import DesignError, InputError
 from jaxdesign.files.atomic import write_whole
 from jaxdesign.files.saved_certificate import certificate_data, problem_data, read_certificate
 from jaxdesign.files.strict_json import Entry, dumps, loads
 from jaxdesign.files.text import FilePath, read_text
+from jaxdesign.proof.claim import Claim, Report
 
 FORMAT = "jaxdesign-design"
 VERSION = 1
 
 
-def save(design: Design, path: FilePath) -> None:
+def save(design: Claim, path: FilePath) -> None:
     """Write a design whole or not at all."""
     document = {
         "format": FORMAT,
@@ -31,7 +31,7 @@ def save(design: Design, path: FilePath) -> None:
             "value": design.value,
             "upper_bound": design.upper_bound if math.isfinite(design.upper_bound) else None,
             "status": design.status,
-            "tol": float(design._tol),
+            "tol": float(design.tol),
         },
         "report": asdict(design.report),
         "certificate": certificate_data(design.certificate),
@@ -39,11 +39,8 @@ def save(design: Design, path: FilePath) -> None:
     write_whole(path, dumps(document) + "\n")
 
 
-def load(path: FilePath) -> Design:
-    """Read a design that `Design.save` wrote. Nothing in the file is executed.
-
-    The file's claims are taken as they stand; `jaxdesign verify` checks them.
-    """
+def read_claim(path: FilePath) -> Claim:
+    """What a saved design claims, as it stands. Only types and shapes are checked."""
     try:
         text = read_text(path)
     except DesignError as error:
@@ -67,7 +64,7 @@ def _read_version(document: Any) -> int:
     return Entry(document).fields("version", others=True)[0].integer(least=1)
 
 
-def _read_design(document: Entry) -> Design:
+def _read_design(document: Entry) -> Claim:
     _, _, problem, design, report, proof = document.fields(
         "format", "version", "problem", "design", "report", "certificate"
     )
@@ -80,7 +77,7 @@ def _read_design(document: Entry) -> Design:
         points.refuse("a list of at least one point")
     if not 0 < tol.number() < 1:
         tol.refuse("between 0 and 1")
-    return Design(
+    return Claim(
         variables=variables,
         points=points.matrix(None, len(variables)),
         weights=weights.vector(len(points.value)),
@@ -89,7 +86,7 @@ def _read_design(document: Entry) -> Design:
         status=status.text(("optimal", "uncertified")),
         certificate=certificate,
         report=_read_report(report),
-        _tol=tol.number(),
+        tol=tol.number(),
     )
 
 

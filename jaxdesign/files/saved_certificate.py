@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxdesign.algebra.basis import Basis
+from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError
 from jaxdesign.files.strict_json import Entry
-from jaxdesign.moments.basis import Basis
-from jaxdesign.moments.certificate import Certificate, PartProof
-from jaxdesign.moments.hierarchy import MAX_BYTES
-from jaxdesign.moments.instance import Means
-from jaxdesign.region.enclosure import Enclosure
-from jaxdesign.region.polynomials import Frame
+from jaxdesign.geometry.enclosure import Enclosure
+from jaxdesign.model.instance import Means
+from jaxdesign.proof.certificate import Certificate, PartProof
+from jaxdesign.relaxation.hierarchy import MAX_BYTES
 from jaxdesign.spec.limits import MAX_DEGREE, check_limit
 from jaxdesign.spec.statement import Statement
 

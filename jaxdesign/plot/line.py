@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxdesign.design import Design
 from jaxdesign.plot.canvas import AS_TEXT, CHRISTOFFEL, FAINT, INTERIOR, SUPPORT, draw_legend
 from jaxdesign.plot.scatter import space_cloud
+from jaxdesign.results.design import Design
 from jaxdesign.spec.membership import contains
 
 _POINTS = 1500

@@ -4,7 +4,6 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from jaxdesign.design import Design
 from jaxdesign.errors import InputError
 from jaxdesign.files.text import FilePath
 from jaxdesign.plot.canvas import AS_TEXT, new_figure, save_figure
@@ -12,6 +11,7 @@ from jaxdesign.plot.line import draw_line
 from jaxdesign.plot.plane import draw_plane
 from jaxdesign.plot.scatter import MOST_PAIRED, draw_pairs, draw_solid
 from jaxdesign.plot.triangle import draw_triangle, mixture_total
+from jaxdesign.results.design import Design
 from jaxdesign.spec.names import quote
 
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxdesign.design import Design
+from jaxdesign.algebra.polynomials import Frame
+from jaxdesign.geometry.cloud import sample
+from jaxdesign.geometry.region import ON_BOUNDARY, Region
 from jaxdesign.plot.canvas import (
     AS_TEXT,
     CHRISTOFFEL,
@@ -14,9 +16,7 @@ from jaxdesign.plot.canvas import (
     draw_legend,
     draw_support,
 )
-from jaxdesign.region.cloud import sample
-from jaxdesign.region.polynomials import Frame
-from jaxdesign.region.region import ON_BOUNDARY, Region
+from jaxdesign.results.design import Design
 
 # Between the user's units, (..., n), and the picture's, (..., 2).
 Map = Callable[[np.ndarray], np.ndarray]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxdesign.design import Design
+from jaxdesign.geometry.cloud import sample
 from jaxdesign.plot.canvas import AS_TEXT, FAINT, SUPPORT_LABEL, draw_legend, draw_support
-from jaxdesign.region.cloud import sample
+from jaxdesign.results.design import Design
 
 MOST_PAIRED = 8
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from jaxdesign.design import Design
 from jaxdesign.plot.canvas import AS_TEXT, FAINT, draw_legend
 from jaxdesign.plot.plane import draw_section
+from jaxdesign.results.design import Design
 from jaxdesign.spec.polynomial import Terms
 
 _CORNERS = np.array([[0.5, 0.75**0.5], [0.0, 0.0], [1.0, 0.0]])

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdesign.moments.layout import Layout
-from jaxdesign.moments.relaxation import Relaxation
 from jaxdesign.recovery.support import Support
+from jaxdesign.relaxation.layout import Layout
+from jaxdesign.relaxation.nodes import Relaxation
 
 # Eigenvalues count toward a rank above this many residuals of the solve, relative to the largest.
 _NOISE = 30.0

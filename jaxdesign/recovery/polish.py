@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdesign.moments.instance import Instance
+from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.newton import CONVERGED, ROUNDING, is_slack, maximise
 from jaxdesign.recovery.quadratic import Merit
-from jaxdesign.recovery.search import Christoffel
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdesign.moments.hierarchy import Hierarchy
-from jaxdesign.moments.relaxation import Relaxation
+from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.recovery.atoms import Atoms, extract
-from jaxdesign.recovery.search import Christoffel
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.weights import fit
+from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.nodes import Relaxation
 from jaxdesign.solver.objectives import Floor
 from jaxdesign.solver.run import Budget, Run
 

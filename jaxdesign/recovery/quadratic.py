@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdesign.criteria.base import Expansion
-from jaxdesign.moments.instance import Instance
+from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.tangent import Tangents, tangents
 

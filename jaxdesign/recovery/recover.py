@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdesign.moments.hierarchy import Hierarchy
 from jaxdesign.recovery import programs
 from jaxdesign.recovery.atoms import Atoms
+from jaxdesign.recovery.peaks import maxima
 from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.programs import Target
-from jaxdesign.recovery.search import maxima
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.weights import fit
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.solver.run import Budget
 
 _ORDERS_TRIED = 4

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxdesign.moments.instance import Instance
+from jaxdesign.geometry.region import Region
+from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.tangent import settle
-from jaxdesign.region.region import Region
 
 
 class Support(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxdesign.region.region import ON_BOUNDARY, SINGULAR, Region
+from jaxdesign.geometry.region import ON_BOUNDARY, SINGULAR, Region
 
 _RIDGE = 1e-12
 _FREE = 1e-9

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxdesign.moments.instance import Instance
+from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.solver.run import Budget
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as sl
 
-from jaxdesign.moments.relaxation import Relaxation
 from jaxdesign.recovery.support import Support
+from jaxdesign.relaxation.nodes import Relaxation
 from jaxdesign.solver.program import invert
 
 _INDEPENDENT = 1e-11

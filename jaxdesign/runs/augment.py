@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdesign.criteria.base import Criterion, Expansion
-from jaxdesign.moments.hierarchy import Hierarchy
-from jaxdesign.moments.instance import Instance
+from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.model.instance import Instance
 from jaxdesign.options import Options
 from jaxdesign.recovery.newton import maximise
 from jaxdesign.recovery.polish import STEPS
 from jaxdesign.recovery.quadratic import Merit, Quadratic, Value
-from jaxdesign.recovery.search import Christoffel
 from jaxdesign.recovery.support import Support
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.peak import find_peaks, prove_level
 from jaxdesign.runs.refine import NO_MEANS, precision
 from jaxdesign.solver.objectives import Objective

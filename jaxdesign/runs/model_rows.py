@@ -6,7 +6,7 @@ from jaxdesign.criteria.base import SINGULAR
 from jaxdesign.criteria.power import ESTIMABLE
 from jaxdesign.errors import InputError
 from jaxdesign.files.run_table import RunTable
-from jaxdesign.moments.instance import Instance
+from jaxdesign.model.instance import Instance
 from jaxdesign.spec.membership import contains
 from jaxdesign.spec.polynomial import exponents
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxdesign.moments.basis import Basis
-from jaxdesign.moments.hierarchy import Hierarchy
-from jaxdesign.recovery.search import cloud_axes, keep_inside
-from jaxdesign.region.polynomials import Frame, Polynomials
-from jaxdesign.region.region import Region
+from jaxdesign.algebra.basis import Basis
+from jaxdesign.algebra.polynomials import Frame, Polynomials
+from jaxdesign.geometry.region import Region
+from jaxdesign.recovery.peaks import cloud_axes, keep_inside
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.surrogate import Surrogate, over_starts
 
 _STEPS = 40

@@ -8,13 +8,14 @@ import numpy as np
 from jaxdesign.algorithm.interleaved import Interleaved
 from jaxdesign.algorithm.ladder import Ladder
 from jaxdesign.criteria.power import Power
-from jaxdesign.moments.hierarchy import Hierarchy
-from jaxdesign.moments.instance import Instance
+from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.model.instance import Instance
 from jaxdesign.options import Options
+from jaxdesign.recovery.peaks import maxima
 from jaxdesign.recovery.polish import Polished
 from jaxdesign.recovery.recover import draw_starts
-from jaxdesign.recovery.search import Christoffel, maxima
 from jaxdesign.recovery.support import Support
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.refine import NO_MEANS, refine
 from jaxdesign.runs.settings import Settings
 from jaxdesign.runtime import Stopwatch

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxdesign.moments.instance import Instance
+from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.newton import CONVERGED, maximise
 from jaxdesign.recovery.quadratic import Merit, Quadratic, Value
 from jaxdesign.recovery.support import Support

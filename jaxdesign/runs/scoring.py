@@ -10,14 +10,14 @@ from jaxdesign.criteria.base import inverse_root
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError
 from jaxdesign.files.run_table import RunTable, read_runs
-from jaxdesign.moments.hierarchy import Hierarchy
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
-from jaxdesign.runs.exact import checked_bound, refuse_moments
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.model_rows import inestimable, model_rows, outside
 from jaxdesign.runs.peak import find_peaks
+from jaxdesign.runs.planning import checked_bound, refuse_moments
+from jaxdesign.runs.records import Figures
 from jaxdesign.runs.rounding import read_weights
-from jaxdesign.runs.score import Score
 from jaxdesign.runtime import numerics
 from jaxdesign.spec.statement import Statement
 
@@ -38,7 +38,7 @@ def evaluate(
     runs: Any,
     weights: Any,
     options: Options,
-) -> Score:
+) -> Figures:
     """Score the runs. `weights` replace any that the table has."""
     refuse_moments(statement)
     table = read_runs(runs, statement.space.variables, weighted=weights is None)
@@ -55,7 +55,7 @@ def evaluate(
             variances = _variances(ladder.hierarchy, root, polished.support)
         value = float(np.exp(instance.criterion.log_value(rows)))
     strays = np.flatnonzero(outside(instance, table.points) & (shares > 0))
-    return Score(
+    return Figures(
         criterion=str(choice),
         value=value,
         upper_bound=checked_bound(design.upper_bound),
@@ -85,7 +85,10 @@ def _shares(table: RunTable, weights: Any) -> np.ndarray:
 
 def _variances(hierarchy: Hierarchy, root: np.ndarray, hints: Support) -> _Variances:
     """Those of ‖b·root‖² over the space."""
-    from jaxdesign.moments.uniform import NoUniformLawError, uniform_law  # It loads much of SciPy.
+    from jaxdesign.geometry.integration.uniform import (  # It loads much of SciPy.
+        NoUniformLawError,
+        uniform_law,
+    )
 
     instance, regressors = hierarchy.instance, hierarchy.instance.regressors
     largest = float(find_peaks(hierarchy, root, hints)[1][0])

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdesign.moments.hierarchy import Hierarchy
+from jaxdesign.geometry.cloud import spread
 from jaxdesign.recovery.support import Support
-from jaxdesign.region.cloud import spread
+from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.augment import Augmented
 from jaxdesign.runs.exchange import WINDOW, exchange
 from jaxdesign.runs.moves import Walls, move

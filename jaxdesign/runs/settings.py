@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxdesign.moments.instance import Instance
+from jaxdesign.geometry.region import Region
+from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.support import Support
-from jaxdesign.region.region import Region
 from jaxdesign.spec.scalars import exact
 
 # A point is rounded to the nearest setting first, then at random, up to this many times in all.

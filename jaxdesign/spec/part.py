@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from jaxdesign.errors import EmptySpaceError, InputError
 from jaxdesign.spec.limits import MAX_CONSTRAINTS, check_limit
 from jaxdesign.spec.names import Scope, quote
@@ -32,6 +34,9 @@ class Part:
     inequalities: tuple[Constraint, ...]
     equalities: tuple[Constraint, ...]
     conditions: tuple[tuple[Relation, str], ...]
+    # The distinct rows of a list of candidates, shape (ℓ, n), if the part is one. Its constraints
+    # choose among them. Such a part is the only one of its space.
+    table: np.ndarray | None = field(default=None, compare=False)
 
     @classmethod
     def build(

@@ -54,12 +54,15 @@ class Space:
     _variables: tuple[str, ...]
     _defaults: dict[str, float]
     _parts: tuple[Part, ...]
+    # The labels of each category, by its axis. A part's levels there are indices of labels.
+    _labels: dict[int, tuple[str, ...]]
 
     def __init__(
         self, variables: Any, constraints: Any = (), *, parameters: Mapping[Any, Any] | None = None
     ) -> None:
         self._variables = read_variables(variables)
         self._defaults = read_parameters(parameters)
+        self._labels = {}
         check_distinct(self._scope.names)
         ranges, levels = _read_domains(variables, self._scope, self._defaults)
         self._set_parts([((*ranges, *_read_constraints(constraints, self._scope)), levels)])

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 import jaxdesign as jd
-from tests.parametric.spaces import MOON
+from tests.derivatives.spaces import MOON
 
 RADII = np.linspace(0.1, 0.4, 160)
 

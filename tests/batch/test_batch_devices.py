@@ -11,7 +11,7 @@ import numpy as np
 
 import jaxdesign as jd
 from tests.batch.sharded_sweep import RADII
-from tests.parametric.spaces import MOON
+from tests.derivatives.spaces import MOON
 
 _PATIENCE = 200
 

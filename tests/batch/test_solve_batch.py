@@ -4,7 +4,7 @@ import pytest
 
 import jaxdesign as jd
 from jaxdesign.batch import members
-from tests.parametric.spaces import INTERVAL, MOON
+from tests.derivatives.spaces import INTERVAL, MOON
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxdesign as jd
+from jaxdesign import load
 from jaxdesign.files.csv_out import write_csv
-from jaxdesign.files.saved import load
 from tests.saved_designs import path_of
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxdesign as jd
-from jaxdesign.files.saved import load
-from jaxdesign.verification import verify
+from jaxdesign import load
+from jaxdesign.proof.audit import verify
 from tests.saved_designs import FOLDER, changed, document_of, path_of
 
 # The optimal values from theory, but for the moon's, which is from a column-generation search.
@@ -48,7 +48,7 @@ def test_a_solved_design_comes_back_whole(tmp_path):
     assert loaded.points[:, 0] == pytest.approx([-3, 0, 3])
     for name in ("points", "weights", "value", "upper_bound", "information_matrix"):
         assert np.array_equal(getattr(loaded, name), getattr(design, name))
-    assert (loaded.report, loaded._tol, str(loaded)) == (design.report, 1e-5, str(design))
+    assert (loaded.report, loaded.tol, str(loaded)) == (design.report, 1e-5, str(design))
     assert loaded.certificate.verify() == pytest.approx(design.upper_bound, rel=1e-12)
 
 

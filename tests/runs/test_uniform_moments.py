@@ -7,10 +7,10 @@ import pytest
 from scipy.integrate import quad
 
 import jaxdesign as jd
-from jaxdesign.moments.basis import Basis
-from jaxdesign.moments.uniform import uniform_law, uniform_moments
-from jaxdesign.region.cloud import sample
-from jaxdesign.region.domain import Domain
+from jaxdesign.algebra.basis import Basis
+from jaxdesign.geometry.cloud import sample
+from jaxdesign.geometry.domain import Domain
+from jaxdesign.geometry.integration.uniform import uniform_law, uniform_moments
 
 XY, XYZ = ["x", "y"], ["x", "y", "z"]
 SQUARE = {"x": (0, 1), "y": (0, 1)}

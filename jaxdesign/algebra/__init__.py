@@ -1,0 +1,1 @@
+"""Polynomials as numbers: bases, exact linear algebra, and dimensions modulo equalities."""

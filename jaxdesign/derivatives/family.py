@@ -1,0 +1,149 @@
+"""A problem as a function of its parameters θ, in a frame that follows the space."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxdesign.algebra.polynomials import Frame, Polynomials
+from jaxdesign.derivatives.cloud import Cloud, onto_variety
+from jaxdesign.derivatives.coefficients import Interpolant, evaluate
+from jaxdesign.derivatives.setting import Setting
+from jaxdesign.derivatives.tracking import track
+from jaxdesign.derivatives.units import bind, units
+from jaxdesign.errors import InputError
+from jaxdesign.geometry.domain import Piece
+from jaxdesign.geometry.region import ON_BOUNDARY, Region
+from jaxdesign.model.instance import Instance
+from jaxdesign.relaxation.layout import Layout
+from jaxdesign.spec.names import quote
+from jaxdesign.spec.polynomial import Polynomial
+
+
+class Member(NamedTuple):
+    """The problem at one θ."""
+
+    setting: Setting
+    frame: Frame  # from z to the user's units
+    to_user: Array  # T, with f = T·b
+    defined: Array  # θ meets the space's conditions, and the numbers above can be trusted
+
+
+class Family:
+    """The problem near an instance, whose layouts lend their clouds and nodes."""
+
+    def __init__(self, instance: Instance, layouts: Sequence[Layout]) -> None:
+        statement, n = instance.statement, len(instance.domain.frame.half)
+        self.instance, self.defaults = instance, dict(instance.parameters)
+        self.moves = any(g.parameters for part in statement.space._parts for g in part.polynomials)
+        self.clouds = [Cloud.of(layout.region, layout.cloud) for layout in layouts]
+        self._nodes: list[Any] = [layout.nodes for layout in layouts]
+        self._walls = [Interpolant.build(p.part.polynomials, n) for p in instance.domain.pieces]
+        self._limits = _mean_limits(instance)
+        self._means = Interpolant.build([polynomial for polynomial, _, _ in self._limits], n)
+        self._check()
+
+    @property
+    def origin(self) -> np.ndarray:
+        """The instance's own θ."""
+        return np.array(list(self.defaults.values()), float)
+
+    def locate(self, theta: Array) -> Member:
+        """The member at θ, in a frame that fits it. No derivative may pass through this."""
+        frame = self.instance.domain.frame
+        if not self.moves:
+            return self.member(theta, frame)
+        frame, reached = track(self._regions, self.clouds, frame, self.origin, theta)
+        # In a frame that has lost the space, a small residual would mean nothing.
+        member = self.member(theta, frame)
+        return member._replace(defined=member.defined & reached)
+
+    def member(self, theta: Array, frame: Frame) -> Member:
+        """The member at θ in a given frame, differentiable in θ."""
+        parameters, regions = self._named(theta), self._regions(theta, frame)
+        defined, nodes = jnp.isfinite(theta).all() & self._meets_conditions(theta), []
+        for region, z in zip(regions, self._nodes, strict=True):
+            if self.moves and region.equality.any():
+                z = onto_variety(region, z)
+                defined &= (jnp.abs(region.distances(z, jnp)[0]) <= ON_BOUNDARY).all(
+                    where=region.equality
+                )
+            nodes.append(jnp.asarray(z))
+        model = units(self.instance, frame, jnp.concatenate(nodes), parameters)
+        setting = Setting.of(self.instance, tuple(nodes))._replace(
+            regions=regions,
+            span=model.span,
+            goal=bind(self.instance, model),
+            means=self._required_means(theta, frame),
+        )
+        return Member(setting, frame, model.to_user, defined & model.accurate)
+
+    def _named(self, theta: Array) -> dict[str, Array]:
+        return dict(zip(self.defaults, theta, strict=True))
+
+    def _regions(self, theta: Array, frame: Frame) -> tuple[Region, ...]:
+        if not self.moves:
+            return tuple(self.instance.domain.regions)
+        regions = []
+        for piece, walls in zip(self.instance.domain.pieces, self._walls, strict=True):
+            z = piece.region.frame.outward(walls.grid)
+            values = evaluate(piece.part.polynomials, frame, z, self._named(theta))
+            regions.append(piece.region._replace(constraints=walls(values)))
+        return tuple(regions)
+
+    def _required_means(self, theta: Array, frame: Frame) -> Polynomials:
+        at = frame, self._means.grid, self._named(theta)
+        values = evaluate([polynomial for polynomial, _, _ in self._limits], *at)
+        ends = evaluate([end for _, end, _ in self._limits], *at)
+        return self._means((values - ends) * np.array([sign for _, _, sign in self._limits]))
+
+    def _meets_conditions(self, theta: Array) -> Array:
+        space, met = self.instance.statement.space, jnp.ones((), bool)
+        for relation, _ in (condition for part in space._parts for condition in part.conditions):
+            origin = np.zeros(len(space.variables))
+            value = relation.polynomial.evaluate(origin, self._named(theta), jnp)
+            met &= value == 0 if relation.is_equality else value >= 0
+        return jax.lax.stop_gradient(met)
+
+    def _check(self) -> None:
+        """Refuse a problem whose shape at these values is not its shape nearby."""
+        statement, pieces = self.instance.statement, self.instance.domain.pieces
+        varies = self.moves or any(term.parameters for term in statement.model.terms or ())
+        if self.instance.choice.name == "I" and varies:
+            raise InputError(
+                "The I criterion averages over the space, and that average is not available as a "
+                "function of the parameters. Fix the weighting with criteria.L, or use solve_batch."
+            )
+        whole = len(pieces) == len(statement.space._parts)
+        if self.moves and not (whole and all(map(_is_generic, pieces))):
+            raise InputError(
+                f"The space is degenerate at {quote(self.defaults)}: a part is empty, a level is "
+                "ruled out, a constraint loses its variables, or two inequalities force an "
+                "equality. Start from parameter values at which that is not so."
+            )
+
+
+def _is_generic(piece: Piece) -> bool:
+    """Whether the piece has the constraints of its part, one for one."""
+    degrees = [max(map(sum, h)) for h in piece.equalities]
+    written = [h.polynomial.degree for h in piece.part.equalities]
+    return len(piece.inequalities) == len(piece.part.inequalities) and degrees == written
+
+
+def _mean_limits(instance: Instance) -> list[tuple[Polynomial, Polynomial, float]]:
+    """The polynomial, limit and sign of each row of `instance.means`."""
+    rows, values = [], instance.parameters
+    for bound in instance.statement.moments:
+        low, high = bound.low, bound.high
+        if low and high and low.constant(values) == high.constant(values):
+            if low != high and (low.parameters or high.parameters):
+                raise InputError(
+                    f"The range in {quote(bound.source)} is a single point at {quote(values)}. "
+                    "Start from parameter values at which it is not."
+                )
+            high = None
+        rows += [(bound.polynomial, end, sign) for end, sign in ((low, 1.0), (high, -1.0)) if end]
+    return rows

@@ -1,0 +1,177 @@
+"""One member's relaxation on the device, and how its solution responds to the parameters."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.lax import stop_gradient
+
+from jaxdesign.derivatives.setting import Setting
+from jaxdesign.derivatives.template import Coordinates, Template, resume
+from jaxdesign.solver import admm
+from jaxdesign.solver.admm import Solution, State
+from jaxdesign.solver.program import normal_matrix
+from jaxdesign.solver.spectral import eigh, map_eigenvalues
+
+# The linearised optimality conditions are singular, because moments past the model's degree and
+# the duals are not unique. They are solved at two regularisations, which must agree.
+_REGULARISATIONS = (1e-5, 1e-6)
+_AGREEMENT = 3e-3
+_REFINEMENTS = 3
+# What the optimum leaves free yields to a push in proportion to 1 / regularisation.
+_YIELDING = 2.0
+# A whitened M with a smaller eigenvalue counts as singular, and there φ has no second derivative.
+_SINGULAR = 1e-6
+
+
+class Solved(NamedTuple):
+    """The duals are scaled to those of log φ."""
+
+    solution: Solution
+    coordinates: Coordinates
+    value: Array
+
+
+def relax(
+    template: Template, setting: Setting, start: State, tolerance: Any, limit: Any
+) -> tuple[Solved, State]:
+    """Solve the member's relaxation from another member's state."""
+    at = template.coordinates(setting)
+    program = template.program(setting, at, start.objective)
+    solution, state = admm.solve(program, resume(start, program), tolerance, limit)
+    w, goal = solution.w, setting.goal.turned(at.model)
+    matrix = program.model_matrix(w)
+    level = (solution.slope * matrix).sum() / w.sum()
+    duals = ("grams", "slope", "multipliers")
+    solution = solution._replace(
+        **{name: jax.tree.map(lambda z: z / level, getattr(solution, name)) for name in duals}
+    )
+    if goal.kind == "least":
+        log_value = goal.log_scale - jnp.log(w.sum())
+    else:
+        # An optimal M may be singular. The Lagrangian's other terms cancel the first-order error.
+        lifted = map_eigenvalues(lambda e: jnp.maximum(e, solution.residual), matrix)
+        log_value = goal.log_value(lifted) + _pairing(program.blocks, program.rows, solution)
+    return Solved(solution, at, jnp.exp(log_value)), state
+
+
+def lagrangian(template: Template, setting: Setting, solved: Solved) -> Array:
+    """By the envelope theorem, its derivative in the setting is that of log of the value."""
+    solution = solved.solution
+    blocks, model, rows = template.maps(setting, solved.coordinates)
+    objective = solution.w @ ((model @ solution.slope) * model).sum(axis=1)
+    return (objective + _pairing(blocks, rows, solution)) / solution.w.sum()
+
+
+def weight_jacobian(
+    template: Template, setting_at: Callable[[Array], Setting], theta: Array, solved: Solved
+) -> tuple[Array, list[Array]]:
+    """dw/dθ, shape (U, P), and the parameters for which it gives the change of M and of moments.
+
+    It does not where the optimum leaves them free, or where they have no derivative.
+    """
+    w, at, setting = solved.solution.w, solved.coordinates, setting_at(theta)
+    blocks, model, rows = template.maps(setting, at)
+    # In the unknowns u, with dw = axes @ u, the program's maps together are an isometry.
+    axes = jnp.linalg.inv(jnp.linalg.cholesky(normal_matrix(blocks, model, 1.0, rows, jnp))).T
+    origin, rng = jnp.zeros(len(w)), np.random.default_rng(0)
+    readings = [
+        _reading(f, w) @ axes for f in (model, setting.basis(jnp.vstack(setting.nodes), jnp))
+    ]
+    pushes = jnp.stack([rng.normal(size=len(one)) @ one for one in readings], axis=1)
+
+    def respond(softness: Array) -> Array:
+        def residual(u: Array, setting: Setting) -> Array:
+            return _stationarity(template, setting, solved, w + axes @ u, softness) @ axes
+
+        stiffness = -jax.jacfwd(residual)(origin, setting)
+        forces = jax.jacfwd(lambda theta: residual(origin, setting_at(theta)))(theta)
+        return _regularised_solve(stiffness, jnp.hstack([pushes, forces]), softness / len(model.T))
+
+    responses = jax.lax.map(respond, np.array(_REGULARISATIONS))
+    yields, (rough, fine) = (responses[..., :2] * pushes).sum(axis=1), responses[..., 2:]
+    least = _AGREEMENT * _speeds(template, setting_at, theta, solved)
+    regular = jnp.linalg.eigvalsh((model.T * w) @ model)[0] >= _SINGULAR
+    sound = []
+    for reading, (before, after) in zip(readings, yields.T, strict=True):
+        size, doubt = (jnp.linalg.norm(reading @ u, axis=0) for u in (fine, fine - rough))
+        sound.append(
+            regular & (after <= _YIELDING * before) & (doubt <= _AGREEMENT * (size + least))
+        )
+    # The bias is proportional to the regularisation.
+    ratio = _REGULARISATIONS[0] / _REGULARISATIONS[1]
+    return axes @ (fine + (fine - rough) / (ratio - 1)), sound
+
+
+def _reading(features: Array, w: Array) -> Array:
+    """The derivative in w of the features' moment matrix at unit mass, shape (F², U)."""
+    products = (features[:, :, None] * features[:, None]).reshape(len(w), -1)
+    return (products - w @ products / w.sum()).T / w.sum()
+
+
+def _pairing(blocks: Any, rows: Array, solution: Solution) -> Array:
+    """The constraints against their duals, which is 0 at the optimum."""
+    pairs = zip(blocks, solution.grams, strict=True)
+    total = sum((group.matrices(solution.w) * gram).sum() for group, gram in pairs)
+    return total + solution.multipliers @ rows @ solution.w
+
+
+def _stationarity(
+    template: Template, setting: Setting, solved: Solved, w: Array, softness: Array
+) -> Array:
+    """The Lagrangian's gradient in w, with duals that follow the blocks to first order."""
+    solution, at = solved.solution, solved.coordinates
+    blocks, model, rows = template.maps(setting, at)
+    goal, p = stop_gradient(setting.goal.turned(at.model)), model.shape[1]
+    matrix = (model.T * w) @ model
+    if goal.kind == "least":
+        slope = _follow(matrix - goal.factor @ goal.factor.T, solution.slope, p, softness)
+    else:
+        slope = goal.gradient(matrix)
+    means = (rows @ w)[:, None, None]
+    free = _follow(means, solution.multipliers[:, None, None], p, softness)[:, 0, 0]
+    pinned = solution.multipliers - (means - stop_gradient(means))[:, 0, 0] / (p * softness)
+    total = ((model @ slope) * model).sum(axis=1)
+    total += jnp.where(setting.is_equality, pinned, free) @ rows
+    for group, gram in zip(blocks, solution.grams, strict=True):
+        total += group.adjoint(_follow(group.matrices(w), gram, p, softness), len(w))
+    return total
+
+
+def _follow(primal: Array, dual: Array, p: int, softness: Array) -> Array:
+    """The dual, with the derivative that keeps it complementary: dX·Z + X·dZ is skew."""
+    if not primal.size:
+        return dual
+    fixed = stop_gradient(primal)
+    # Times p, the duals of log φ are about as large as the whitened blocks.
+    values, vectors = eigh(fixed - p * dual)
+    x, z = (jnp.maximum(sign * values, 0.0) for sign in (1, -1))
+    ratio = (z[..., None] + z[..., None, :]) / (x[..., None] + x[..., None, :] + softness)
+    return dual - vectors @ (ratio * (vectors.mT @ (primal - fixed) @ vectors)) @ vectors.mT / p
+
+
+def _regularised_solve(matrix: Array, right: Array, ridge: Array) -> Array:
+    """Iterated Tikhonov regularisation, for a positive semidefinite matrix."""
+    factors = jax.scipy.linalg.lu_factor(matrix + ridge * jnp.eye(len(matrix)))
+
+    def refine(_: Array, u: Array) -> Array:
+        return jax.scipy.linalg.lu_solve(factors, right + ridge * u)
+
+    return jax.lax.fori_loop(0, _REFINEMENTS, refine, jnp.zeros_like(right))
+
+
+def _speeds(
+    template: Template, setting_at: Callable[[Array], Setting], theta: Array, solved: Solved
+) -> Array:
+    """How fast each parameter moves the program's matrices, which gives its scale."""
+
+    def matrices(theta: Array) -> Array:
+        blocks, model, rows = template.maps(setting_at(theta), solved.coordinates)
+        w = solved.solution.w
+        parts = [*(group.matrices(w) for group in blocks), (model.T * w) @ model, rows @ w]
+        return jnp.concatenate([part.ravel() for part in parts])
+
+    return jnp.linalg.norm(jax.jacfwd(matrices)(theta), axis=0)

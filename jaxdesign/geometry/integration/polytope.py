@@ -1,0 +1,103 @@
+"""The exact law on a polytope, as a sum over the simplices of a triangulation."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.spatial import HalfspaceIntersection, QhullError
+
+from jaxdesign.algebra.basis import Basis
+from jaxdesign.geometry.integration.law import Law, Plan, balanced, draw
+from jaxdesign.geometry.integration.standard import simplex
+
+# Distances are in a box of half-width 1. A vertex this near to a wall lies on it, and a polytope
+# with no larger ball inside has no volume.
+ON_WALL = 1e-10
+# Above this dimension only a polytope that is nearly a simplex has few enough vertices.
+_MOST_DIMENSIONS = 8
+_SPARE_WALLS = 3
+_MOST_SIMPLICES = 6000
+
+
+def interior_point(normals: np.ndarray, offsets: np.ndarray) -> np.ndarray | None:
+    """The centre of the largest ball in normals·y + offsets >= 0, if any. Normals have length 1."""
+    k = normals.shape[1]
+    if k == 1:
+        ends = -offsets * normals[:, 0]
+        centre = np.array([ends[normals[:, 0] > 0].max() + ends[normals[:, 0] < 0].min()]) / 2
+    else:
+        walls = np.column_stack([-normals, np.ones(len(normals))])
+        centre = linprog(-np.eye(k + 1)[k], walls, offsets, bounds=(None, None)).x[:k]
+    return centre if (normals @ centre + offsets).min() > ON_WALL else None
+
+
+def triangulate(normals: np.ndarray, offsets: np.ndarray, centre: np.ndarray) -> np.ndarray | None:
+    """The corners of simplices that tile the polytope, shape (s, k + 1, k); None if too many."""
+    k = len(centre)
+    if k == 1:
+        ends = -offsets * normals[:, 0]
+        return np.array([[[ends[normals[:, 0] > 0].max()], [ends[normals[:, 0] < 0].min()]]])
+    if k > _MOST_DIMENSIONS:
+        normals, offsets = _needed(normals, offsets)
+        if len(normals) > k + _SPARE_WALLS:
+            return None
+    try:
+        found = HalfspaceIntersection(-np.column_stack([normals, offsets]), centre).intersections
+    except QhullError:
+        return None
+    touching, first = np.unique(found @ normals.T + offsets <= ON_WALL, axis=0, return_index=True)
+    walls = [frozenset(np.flatnonzero(column).tolist()) for column in touching.T]
+    cells = list(islice(_pull(frozenset(range(len(first))), walls, {}), _MOST_SIMPLICES + 1))
+    # Vertices that rounding cannot tell apart leave a face with too few corners.
+    if len(cells) > _MOST_SIMPLICES or any(len(cell) != k + 1 for cell in cells):
+        return None
+    return found[first][np.array(cells)]
+
+
+def tiled(plan: Plan, corners: np.ndarray) -> Law:
+    """The law on the simplices of `triangulate`."""
+    k = corners.shape[2]
+    unit, apexes, edges = simplex(plan, k), corners[:, 0], corners[:, 1:] - corners[:, :1]
+    volumes = unit.mass * np.abs(np.linalg.det(edges))
+    if len(corners) == 1:
+        return unit.mapped(lambda y: apexes[0] + y @ edges[0], volumes[0] / unit.mass)
+
+    def scatter(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        return apexes[cells] + np.einsum("ij,ijk->ik", points, edges[cells])
+
+    probes = scatter(unit.probes, balanced(plan, len(corners)))
+    basis, reader = Basis.orthonormal(probes, plan.degree), unit.reader()
+    integrals = np.zeros((len(reader),) * 2)
+    for apex, edge, volume in zip(apexes, edges, volumes, strict=True):
+        coefficients = reader @ basis(apex + unit.probes @ edge)
+        integrals += volume * coefficients.T @ coefficients
+    return Law.from_integrals(
+        basis, integrals, k, probes, scatter(unit.sample, draw(plan, volumes))
+    )
+
+
+def _pull(
+    face: frozenset[int], walls: list[frozenset[int]], known: dict[frozenset[int], list]
+) -> Iterator[tuple[int, ...]]:
+    """Join the face's first vertex to a triangulation of each facet that lacks it."""
+    apex = min(face)
+    if len(face) == 1:
+        yield (apex,)
+        return
+    if face not in known:
+        cuts = dict.fromkeys(face & wall for wall in walls if face & wall and not face <= wall)
+        known[face] = [c for c in cuts if apex not in c and not any(c < other for other in cuts)]
+    for facet in known[face]:
+        for cell in _pull(facet, walls, known):
+            yield (apex, *cell)
+
+
+def _needed(normals: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The walls that the others do not imply."""
+    kept = np.ones(len(normals), bool)
+    for row, (normal, offset) in enumerate(zip(normals, offsets, strict=True)):
+        kept[row] = False
+        lowest = linprog(normal, -normals[kept], offsets[kept], bounds=(None, None))
+        kept[row] = not lowest.success or lowest.fun + offset < -ON_WALL
+    return normals[kept], offsets[kept]

@@ -1,0 +1,1 @@
+"""The regressors, the criterion and the space, bound into one numerical problem."""

@@ -1,0 +1,1 @@
+"""Certificates of upper bounds: making them, and checking them without JAX."""

@@ -1,0 +1,1 @@
+"""The moment relaxations of a problem, as programs for the solver."""

@@ -1,0 +1,1 @@
+"""What users get back: designs, run sheets and scores."""

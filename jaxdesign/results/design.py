@@ -1,0 +1,138 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from jaxdesign.errors import InputError
+from jaxdesign.files.csv_out import write_csv
+from jaxdesign.files.saved import read_claim, save
+from jaxdesign.files.text import FilePath
+from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.model.instance import Instance
+from jaxdesign.proof.certificate import rebuild
+from jaxdesign.proof.claim import Claim, efficiency_text
+from jaxdesign.results.tabulate import format_table
+from jaxdesign.spec.membership import read_points
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Claim):
+    """Points and weights in the user's units, with a proved bound on how good they are.
+
+    A member of a batch that could not be solved has the status "failed", no points, no report
+    and no certificate, and its exception in `error`.
+    """
+
+    error: Exception | None = None
+
+    @classmethod
+    def of(cls, claim: Claim) -> "Design":
+        return cls(**{field.name: getattr(claim, field.name) for field in fields(Claim)})
+
+    @classmethod
+    def failed(cls, variables: tuple[str, ...], error: Exception) -> "Design":
+        points, weights, none = np.zeros((0, len(variables))), np.zeros(0), cast(Any, None)
+        return cls(variables, points, weights, np.nan, np.inf, "failed", none, none, 0.0, error)
+
+    @cached_property
+    def regressors(self) -> list[Any]:
+        """The model's terms, as SymPy polynomials."""
+        polynomial = self._instance.statement.polynomial
+        values = self._instance.parameters
+        terms = map(polynomial, self._instance.regressors.texts)
+        return [term.expr.subs(values) if term.parameters else term.expr for term in terms]
+
+    @cached_property
+    def information_matrix(self) -> np.ndarray:
+        """M = Σ w f fᵀ, in the user's regressors and units."""
+        instance = self._instance
+        terms = map(instance.statement.polynomial, instance.regressors.texts)
+        rows = np.array([term.evaluate(self.points, instance.parameters) for term in terms])
+        rows *= np.sqrt(self.weights)
+        return rows @ rows.T
+
+    def sensitivity(self, points: Any) -> Any:
+        """The Christoffel polynomial over its bound, at points of shape (..., n).
+
+        For an optimal design it is at most 1 on the space, and 1 on the support.
+        """
+        instance = self._instance
+        x = read_points(points, self.variables)
+        z = instance.domain.frame.inward(x.reshape(-1, len(self.variables)))
+        return self._christoffel(instance, z).reshape(x.shape[:-1])[()]
+
+    def save(self, path: FilePath) -> None:
+        """Write the problem, the design and its proof as JSON, which `load` reads."""
+        self._require_points()
+        save(self, path)
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write a column for each variable and one for the weights, in full precision."""
+        write_csv(path, *self._table())
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a column for each variable and one for the weights."""
+        import pandas
+
+        headers, rows = self._table()
+        return pandas.DataFrame(rows, columns=headers)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the design on matplotlib axes, by default those of a new figure; return them."""
+        from jaxdesign.plot import draw_design
+
+        self._require_points()
+        return draw_design(self, ax)
+
+    def __str__(self) -> str:
+        if self.error is not None:
+            return f"No design: {self.error}"
+        return "\n".join(
+            [
+                format_table(*self._table()),
+                "",
+                f"{self.certificate._choice} value: {self.value:.10g}",
+                f"upper bound: {self.upper_bound:.10g}",
+                f"efficiency: at least {efficiency_text(self.efficiency_bound)} ({self.status})",
+            ]
+        )
+
+    def __repr__(self) -> str:
+        return f"<Design: {len(self.weights)} points, value {self.value:.10g}, {self.status}>"
+
+    def _require_points(self) -> None:
+        if self.certificate is None:
+            raise InputError(f"This member of the batch has no design. {self.error}")
+
+    def _table(self) -> tuple[list[str], np.ndarray]:
+        self._require_points()
+        headers = [*self.variables, weight_header(self.variables)]
+        return headers, np.column_stack([self.points, self.weights])
+
+    @cached_property
+    def _instance(self) -> Instance:
+        self._require_points()
+        return rebuild(self.certificate)
+
+    @cached_property
+    def _christoffel(self) -> Christoffel:
+        return self._sensitivity(self._instance)
+
+
+def weight_header(variables: tuple[str, ...]) -> str:
+    """The name of the weights' column, which gives way to a variable called weight."""
+    header = "weight"
+    while header in variables:
+        header = f"design_{header}"
+    return header
+
+
+def load(path: FilePath) -> Design:
+    """Read a design that `Design.save` wrote. Nothing in the file is executed.
+
+    The file's claims are taken as they stand; `jaxdesign verify` checks them.
+    """
+    return Design.of(read_claim(path))

@@ -1,0 +1,46 @@
+"""What a search for a run sheet and the scoring of a design end in, as plain records."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxdesign.proof.claim import Claim
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """The fields of a `RunSheet`."""
+
+    variables: tuple[str, ...]
+    runs: np.ndarray  # (n_runs, n): the new runs alone
+    existing: np.ndarray  # (n_existing, n)
+    criterion: str
+    value: float  # of M = XᵀX / N
+    upper_bound: float  # no choice of the new runs has a larger value; inf if nothing is proved
+    _optimum: Claim  # the approximate one, which knows the space
+
+    @property
+    def efficiency_bound(self) -> float:
+        """The sheet is at least this efficient, against any other with the same existing runs."""
+        return self.value / self.upper_bound
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Figures:
+    """The fields of a `Score`."""
+
+    criterion: str
+    value: float  # 0 if the design cannot estimate what the criterion needs
+    upper_bound: float  # no design on the space has a larger value; inf if nothing is proved
+    max_variance: float  # the largest found on the whole space; inf for a singular design
+    mean_variance: float  # under the uniform law; NaN where that cannot be integrated
+    integration_error: float  # of the mean, relative
+    inestimable: tuple[str, ...]  # terms of the model
+    outside: tuple[int, ...]  # rows that lie outside the space, counted from 1 as in their file
+    weight_column: str | None  # the header of the table's own weights or counts, if it has any
+    _quantiles: np.ndarray  # of the variance, at evenly spaced fractions of the space
+
+    @property
+    def efficiency_bound(self) -> float:
+        """The design is at least this efficient. Runs outside the space can take it above 1."""
+        return self.value / self.upper_bound
