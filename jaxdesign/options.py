@@ -2,11 +2,12 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from jaxdesign.errors import InputError
-from jaxdesign.spec.names import check_keys, quote, suggestion
+from jaxdesign.messages import check_keys, quote, suggestion
 
 RECOVERIES = ("auto", "nie", "christoffel", "christoffel-trace", "search")
 
@@ -26,8 +27,9 @@ class Options:
     progress: bool | None = None
 
     @classmethod
-    def read(cls, options: dict[str, Any]) -> "Options":
-        check_keys(options, OPTION_NAMES, "option")
+    def read(cls, options: Mapping[str, Any], what: str = "option") -> "Options":
+        """Options by name, from a call or from a file. `what` is a noun for their names."""
+        check_keys(options, [field.name for field in fields(cls)], what)
         return cls(**options)
 
     def __post_init__(self) -> None:
@@ -39,8 +41,9 @@ class Options:
         limit = self.time_limit
         positive = limit is None or (_is_number(limit) and limit > 0)
         _require(positive, "time_limit", limit, "a positive number of seconds")
-        _require(self.polish in (True, False), "polish", self.polish, "True or False")
-        _require(self.progress in (True, False, None), "progress", self.progress, "True or False")
+        switch = "True or False (in a file, true or false)"
+        _require(self.polish in (True, False), "polish", self.polish, switch)
+        _require(self.progress in (True, False, None), "progress", self.progress, switch)
         if self.recovery not in RECOVERIES:
             raise InputError(
                 f"Unknown recovery {quote(self.recovery)}. {suggestion(self.recovery, RECOVERIES)}"
@@ -52,10 +55,8 @@ class Options:
         return -math.log1p(-self.tol)
 
 
-OPTION_NAMES = tuple(field.name for field in fields(Options))
-
-
 def check_integer(name: str, value: Any, least: int) -> None:
+    """Refuse all but a whole number from `least` up. `name` is the subject of the refusal."""
     whole = _is_number(value) and isinstance(value, numbers.Integral)
     _require(whole and value >= least, name, value, f"an integer, at least {least}")
 

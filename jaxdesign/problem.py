@@ -7,13 +7,13 @@ from typing import Any
 from jaxdesign.algorithm import solve
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError, UncertifiedWarning
+from jaxdesign.messages import efficiency_text, quote
 from jaxdesign.options import Options
-from jaxdesign.proof.claim import efficiency_text
 from jaxdesign.results.batch import designs_of
 from jaxdesign.results.design import Design
 from jaxdesign.results.score import Score
 from jaxdesign.results.sheet import RunSheet
-from jaxdesign.spec.names import quote, read_list
+from jaxdesign.spec.names import read_list
 from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
 

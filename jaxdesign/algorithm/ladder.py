@@ -6,12 +6,12 @@ import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.errors import InfeasibleMomentsError
+from jaxdesign.messages import quote
 from jaxdesign.options import Options
 from jaxdesign.proof.certificate import NO_BOUND
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.run import Budget, iteration_seconds
-from jaxdesign.spec.names import quote
 
 MOST_DELTA = 9
 MOST_ITERATIONS = 5000

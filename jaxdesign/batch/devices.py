@@ -14,7 +14,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxdesign.errors import InputError
-from jaxdesign.spec.names import quote
+from jaxdesign.messages import quote
 
 _AXIS = "lanes"
 _SHARDED, _REPLICATED = PartitionSpec(_AXIS), PartitionSpec()

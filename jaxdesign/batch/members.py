@@ -16,10 +16,11 @@ from jaxdesign.batch.groups import Result, shape, solve_group
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError
 from jaxdesign.geometry.domain import Domain
+from jaxdesign.messages import quote
 from jaxdesign.options import Options
 from jaxdesign.proof.claim import Claim
 from jaxdesign.runtime import numerics, progress_bar
-from jaxdesign.spec.names import check_distinct, check_keys, quote, read_name
+from jaxdesign.spec.parameters import by_name
 from jaxdesign.spec.statement import Statement
 
 # Only this many members are held in working form at once.
@@ -80,14 +81,10 @@ def _solve_window(
 
 def _read_columns(parameters: Any, known: Mapping[str, float]) -> dict[str, np.ndarray]:
     """Columns of one length. Values that are not finite are left to fail as members."""
-    if not isinstance(parameters, Mapping) or not parameters:
-        raise InputError(
-            f'The parameters must be a dict such as {{"r": [0.3, 0.4]}}, not {quote(parameters)}.'
-        )
-    names = [read_name(key) for key in parameters]
-    check_distinct(names)
-    columns = dict(zip(names, map(_read_column, names, parameters.values()), strict=True))
-    check_keys(columns, known, "parameter")
+    given = by_name(parameters, known, example="[0.3, 0.4]")
+    if not given:
+        raise InputError('The parameters must be a dict such as {"r": [0.3, 0.4]}, and not empty.')
+    columns = {name: _read_column(name, values) for name, values in given.items()}
     lengths = {name: len(column) for name, column in columns.items() if column.ndim}
     if len(set(lengths.values())) != 1:
         found = f"their lengths are {quote(lengths)}" if lengths else "each is a single number"

@@ -16,11 +16,12 @@ import numpy as np
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import DesignError, InputError
 from jaxdesign.files.problem_file import read_problem_file
-from jaxdesign.files.text import as_path
+from jaxdesign.messages import quote
 from jaxdesign.options import Options
-from jaxdesign.spec.names import Scope, quote
+from jaxdesign.spec.names import Scope
 from jaxdesign.spec.parse import parse_constant
 from jaxdesign.spec.statement import Statement
+from jaxdesign.tables.text import as_path
 
 SUCCESS, NOT_PROVED, BAD_INPUT = 0, 1, 2
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")

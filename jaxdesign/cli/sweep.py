@@ -8,10 +8,10 @@ import numpy as np
 from jaxdesign.cli import common
 from jaxdesign.errors import InputError
 from jaxdesign.files.csv_out import write_csv
+from jaxdesign.messages import check_keys, quote
 from jaxdesign.results.batch import designs_of
 from jaxdesign.results.design import Design
-from jaxdesign.results.tabulate import format_table
-from jaxdesign.spec.names import check_keys, quote
+from jaxdesign.tables.tabulate import format_table
 
 _MOST_MEMBERS = 1_000_000
 _MEASURES = ("value", "upper_bound", "efficiency_bound")

@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 from jaxdesign.cli import common
+from jaxdesign.messages import efficiency_text
 from jaxdesign.proof.audit import Check, verify
-from jaxdesign.proof.claim import efficiency_text
 from jaxdesign.results.design import Design, load
 
 _EXAMPLES = """

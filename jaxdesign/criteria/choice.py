@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import InputError
-from jaxdesign.spec.names import quote, read_list
+from jaxdesign.messages import quote
+from jaxdesign.spec.names import read_list
 from jaxdesign.spec.statement import Statement
 
 _LETTERS = {"D": 0.0, "G": 0.0, "A": -1.0, "E": -math.inf}

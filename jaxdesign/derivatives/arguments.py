@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxdesign.errors import InputError
-from jaxdesign.spec.names import check_distinct, check_keys, quote, read_name
+from jaxdesign.messages import quote
+from jaxdesign.spec.parameters import by_name
 
 
 def read_theta(parameters: Any, defaults: Mapping[str, float]) -> Array:
@@ -18,14 +19,7 @@ def read_theta(parameters: Any, defaults: Mapping[str, float]) -> Array:
             "This function needs float64, and cannot switch it on inside your transformations. "
             'Call jax.config.update("jax_enable_x64", True) at the start of your program.'
         )
-    if not isinstance(parameters, Mapping | None):
-        raise InputError(
-            f'The parameters must be a dict such as {{"r": 0.4}}, not {quote(parameters)}.'
-        )
-    names = [read_name(key) for key in parameters or {}]
-    check_distinct(names)
-    given = dict(zip(names, (parameters or {}).values(), strict=True))
-    check_keys(given, defaults, "parameter")
+    given = by_name(parameters, defaults)
     values = [_scalar(name, given.get(name, default)) for name, default in defaults.items()]
     return jnp.stack(values) if values else jnp.zeros(0)
 

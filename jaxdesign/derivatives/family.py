@@ -17,9 +17,9 @@ from jaxdesign.derivatives.units import bind, units
 from jaxdesign.errors import InputError
 from jaxdesign.geometry.domain import Piece
 from jaxdesign.geometry.region import ON_BOUNDARY, Region
+from jaxdesign.messages import quote
 from jaxdesign.model.instance import Instance
 from jaxdesign.relaxation.layout import Layout
-from jaxdesign.spec.names import quote
 from jaxdesign.spec.polynomial import Polynomial
 
 

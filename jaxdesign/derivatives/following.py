@@ -21,13 +21,13 @@ from jaxdesign.derivatives.setting import Setting
 from jaxdesign.derivatives.stationary import Unknowns
 from jaxdesign.errors import RecoveryError, UncertifiedWarning
 from jaxdesign.geometry.region import ON_BOUNDARY
+from jaxdesign.messages import quote
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runtime import numerics
 from jaxdesign.solver.transforms import mapped, with_jacobian
-from jaxdesign.spec.names import quote
 from jaxdesign.spec.statement import Statement
 
 _NEWTON_STEPS = 100

@@ -1,1 +1,1 @@
-"""Files as people save them: problem files, run tables and saved designs."""
+"""The package's own files: problem files, saved designs, and the tables that it writes."""

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from jaxdesign.errors import InputError
-from jaxdesign.files.text import FilePath, as_path
+from jaxdesign.tables.text import FilePath, as_path
 
 
 def write_whole(path: FilePath, data: bytes | str) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from jaxdesign.files.atomic import write_whole
-from jaxdesign.files.text import FilePath
+from jaxdesign.tables.text import FilePath
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -7,33 +7,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import DesignError, InputError
-from jaxdesign.files.text import FilePath, read_text
 from jaxdesign.files.toml import parse_toml
+from jaxdesign.messages import check_keys, quote
+from jaxdesign.options import Options
 from jaxdesign.spec.limits import MAX_PARTS, check_limit
-from jaxdesign.spec.names import check_keys, quote, read_list
+from jaxdesign.spec.names import read_list
 from jaxdesign.spec.space import Levels, Space
 from jaxdesign.spec.statement import Statement
 from jaxdesign.spec.steps import read_steps
+from jaxdesign.tables.text import FilePath, read_text
 
 MAX_PROBLEM_BYTES = 2**20
 
 _PLAIN_KEYS = ("model", "criterion", "constraints", "variables")
 _TABLES = ("parameters", "moments", "steps", "solver")
-_NUMBER = ((int, float), "a number")
-_INTEGER = ((int,), "an integer")
-_SWITCH = ((bool,), "true or false")
-SOLVER_OPTIONS: dict[str, tuple[tuple[type, ...], str]] = {
-    "tol": _NUMBER,
-    "delta": _INTEGER,
-    "recovery": ((str,), "text"),
-    "recovery_order": _INTEGER,
-    "polish": _SWITCH,
-    "max_iterations": _INTEGER,
-    "time_limit": _NUMBER,
-    "seed": _INTEGER,
-    "progress": _SWITCH,
-}
 
 
 @dataclass(frozen=True)
@@ -42,7 +31,7 @@ class ProblemFile:
 
     space: Space
     model: int | list[Any]
-    criterion: Any
+    criterion: str | float | dict[str, Any]
     moments: dict[str, Any]
     steps: dict[str, float]
     solver: dict[str, Any]
@@ -64,14 +53,17 @@ def _read_document(document: dict[str, Any]) -> ProblemFile:
         document[name] = {key: _unquoted(value) for key, value in document.get(name, {}).items()}
     space = _read_space(document)
     moments = {term: _open_sides(mean) for term, mean in document.get("moments", {}).items()}
-    Statement.build(space, document["model"], moments)  # So that its refusals name the file too.
+    criterion = document.get("criterion", "D")
+    # What `Problem` would refuse is refused here, so that the message names the file.
+    Choice.read(criterion, Statement.build(space, document["model"], moments))
+    Options.read(document["solver"], "[solver] option")
     return ProblemFile(
         space=space,
         model=document["model"],
-        criterion=document.get("criterion", "D"),
+        criterion=criterion,
         moments=moments,
         steps=read_steps(document["steps"], space.variables),
-        solver=_read_solver(document["solver"]),
+        solver=document["solver"],
     )
 
 
@@ -156,12 +148,3 @@ def _open_sides(mean: Any) -> Any:
         case [low, high]:
             return None if low == -math.inf else low, None if high == math.inf else high
     return mean
-
-
-def _read_solver(table: dict[str, Any]) -> dict[str, Any]:
-    check_keys(table, SOLVER_OPTIONS, "[solver] option")
-    for option, value in table.items():
-        types, description = SOLVER_OPTIONS[option]
-        if type(value) not in types:
-            raise InputError(f"The option {option} must be {description}, not {quote(value)}.")
-    return table

@@ -12,8 +12,8 @@ from jaxdesign.errors import DesignError, InputError
 from jaxdesign.files.atomic import write_whole
 from jaxdesign.files.saved_certificate import certificate_data, problem_data, read_certificate
 from jaxdesign.files.strict_json import Entry, dumps, loads
-from jaxdesign.files.text import FilePath, read_text
 from jaxdesign.proof.claim import Claim, Report
+from jaxdesign.tables.text import FilePath, read_text
 
 FORMAT = "jaxdesign-design"
 VERSION = 1

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from jaxdesign.errors import InputError
-from jaxdesign.spec.names import check_keys, quote
+from jaxdesign.messages import check_keys, quote
 
 # Longer integers are read as floats, so that every integer fits an index.
 _INTEGER_DIGITS = 18

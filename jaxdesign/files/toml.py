@@ -5,7 +5,8 @@ import tomllib
 from typing import Any
 
 from jaxdesign.errors import InputError, TooLargeError
-from jaxdesign.spec.names import plain_signs, quote
+from jaxdesign.messages import quote
+from jaxdesign.tables.signs import plain_signs
 
 _STRAIGHT_QUOTES = str.maketrans(dict.fromkeys("“”„‟", '"') | dict.fromkeys("‘’‚‛", "'"))
 _KEY = re.compile(r"""^([^=\n"'#\[\]{},]++)=""", re.MULTILINE)

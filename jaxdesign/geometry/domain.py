@@ -11,7 +11,7 @@ from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.errors import EmptySpaceError
 from jaxdesign.geometry.enclosure import Enclosure, enclose, pave
 from jaxdesign.geometry.region import Region
-from jaxdesign.spec.names import quote
+from jaxdesign.messages import quote
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.scalars import exact

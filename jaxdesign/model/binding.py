@@ -15,8 +15,8 @@ from jaxdesign.criteria.determinant import Determinant
 from jaxdesign.criteria.least import LeastEigenvalue
 from jaxdesign.criteria.power import Power
 from jaxdesign.errors import InputError
+from jaxdesign.messages import quote
 from jaxdesign.model.regressors import Regressors
-from jaxdesign.spec.names import quote
 from jaxdesign.spec.polynomial import Polynomial
 from jaxdesign.spec.statement import Statement
 

@@ -11,9 +11,9 @@ from jaxdesign.criteria.base import Criterion
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InfeasibleMomentsError
 from jaxdesign.geometry.domain import Domain
+from jaxdesign.messages import quote
 from jaxdesign.model.binding import bind
 from jaxdesign.model.regressors import Regressors
-from jaxdesign.spec.names import quote
 from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.statement import Statement
 

@@ -18,7 +18,7 @@ from jaxdesign.algebra import rational
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.polynomials import Exponent, Frame, graded, lowered
 from jaxdesign.errors import SingularModelError
-from jaxdesign.spec.names import quote
+from jaxdesign.messages import quote
 from jaxdesign.spec.polynomial import Terms, exponents
 from jaxdesign.spec.statement import Statement
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxdesign.files.atomic import write_whole
-from jaxdesign.files.text import FilePath, as_path
+from jaxdesign.tables.text import FilePath, as_path
 
 # Red points, a blue level set and a dark outline, as in the paper's figures.
 SUPPORT, CHRISTOFFEL, OUTLINE, INTERIOR, FAINT = "#d1352b", "#1f6fb5", "#222", "#e9e9e4", "#aaa"

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxdesign.errors import InputError
+from jaxdesign.messages import quote
 from jaxdesign.plot.canvas import CHRISTOFFEL, FAINT, OUTLINE, SUPPORT
-from jaxdesign.spec.names import quote
 
 SIZE = (6.0, 4.0)
 _HEADROOM = 1.08

@@ -5,14 +5,14 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from jaxdesign.errors import InputError
-from jaxdesign.files.text import FilePath
+from jaxdesign.messages import quote
 from jaxdesign.plot.canvas import AS_TEXT, new_figure, save_figure
 from jaxdesign.plot.line import draw_line
 from jaxdesign.plot.plane import draw_plane
 from jaxdesign.plot.scatter import MOST_PAIRED, draw_pairs, draw_solid
 from jaxdesign.plot.triangle import draw_triangle, mixture_total
 from jaxdesign.results.design import Design
-from jaxdesign.spec.names import quote
+from jaxdesign.tables.text import FilePath
 
 
 def draw_design(design: Design, ax: Any = None) -> Any:

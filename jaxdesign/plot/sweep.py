@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxdesign.files.text import FilePath
 from jaxdesign.plot.canvas import AS_TEXT, CHRISTOFFEL, SUPPORT, new_figure, save_figure
 from jaxdesign.results.design import Design
+from jaxdesign.tables.text import FilePath
 
 _MOST_VARIABLES = 4
 _LARGEST_MARKER = 14.0

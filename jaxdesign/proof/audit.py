@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdesign.errors import DesignError, InputError
+from jaxdesign.messages import efficiency_text
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.certificate import rebuild
-from jaxdesign.proof.claim import Claim, efficiency_text
+from jaxdesign.proof.claim import Claim
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.spec import membership
 

@@ -78,8 +78,3 @@ def assemble(
     status = "optimal" if value / upper >= 1 - tol else "uncertified"
     variables = instance.statement.space.variables
     return Claim(variables, points, weights, value, upper, status, bound.certificate, report, tol)
-
-
-def efficiency_text(efficiency: float) -> str:
-    """A percentage that is rounded down, as a bound must be."""
-    return f"{np.floor(efficiency * 1e8) / 1e6:.6f}%"

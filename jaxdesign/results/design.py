@@ -9,13 +9,14 @@ import numpy as np
 from jaxdesign.errors import InputError
 from jaxdesign.files.csv_out import write_csv
 from jaxdesign.files.saved import read_claim, save
-from jaxdesign.files.text import FilePath
+from jaxdesign.messages import efficiency_text
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.certificate import rebuild
-from jaxdesign.proof.claim import Claim, efficiency_text
-from jaxdesign.results.tabulate import format_table
-from jaxdesign.spec.membership import read_points
+from jaxdesign.proof.claim import Claim
+from jaxdesign.tables.points import read_points
+from jaxdesign.tables.tabulate import format_table
+from jaxdesign.tables.text import FilePath
 
 
 @dataclass(frozen=True, eq=False, repr=False)

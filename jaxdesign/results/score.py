@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import InputError
-from jaxdesign.proof.claim import efficiency_text
+from jaxdesign.messages import efficiency_text
 from jaxdesign.runs.records import Figures
 
 _ROWS_LISTED = 20

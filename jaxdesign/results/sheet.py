@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.files.csv_out import write_csv
-from jaxdesign.files.text import FilePath
-from jaxdesign.proof.claim import efficiency_text
+from jaxdesign.messages import efficiency_text
 from jaxdesign.results.design import Design
-from jaxdesign.results.tabulate import format_table
 from jaxdesign.runs.records import Plan
+from jaxdesign.tables.tabulate import format_table
+from jaxdesign.tables.text import FilePath
 
 
 @dataclass(frozen=True, eq=False, repr=False)

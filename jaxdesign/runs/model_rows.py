@@ -5,10 +5,10 @@ import numpy as np
 from jaxdesign.criteria.base import SINGULAR
 from jaxdesign.criteria.power import ESTIMABLE
 from jaxdesign.errors import InputError
-from jaxdesign.files.run_table import RunTable
 from jaxdesign.model.instance import Instance
 from jaxdesign.spec.membership import contains
 from jaxdesign.spec.polynomial import exponents
+from jaxdesign.tables.run_table import RunTable
 
 _LARGEST_VALUE = 1e100
 

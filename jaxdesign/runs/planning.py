@@ -11,7 +11,7 @@ from jaxdesign.algorithm.solve import climb
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.criteria.power import Power
 from jaxdesign.errors import EmptySpaceError, InputError, SingularModelError, UncertifiedWarning
-from jaxdesign.files.run_table import RunTable, read_runs
+from jaxdesign.messages import quote
 from jaxdesign.model.instance import Instance
 from jaxdesign.options import Options, check_integer
 from jaxdesign.runs.augment import Augmented, augment
@@ -20,9 +20,9 @@ from jaxdesign.runs.records import Plan
 from jaxdesign.runs.search import Search
 from jaxdesign.runtime import numerics
 from jaxdesign.spec.limits import check_limit
-from jaxdesign.spec.names import quote
 from jaxdesign.spec.statement import Statement
 from jaxdesign.spec.steps import read_steps
+from jaxdesign.tables.run_table import RunTable, read_runs
 
 MAX_RUNS = 10_000
 MAX_EXISTING_RUNS = 1_000_000

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import InputError
+from jaxdesign.messages import quote
 from jaxdesign.options import check_integer
-from jaxdesign.spec.names import quote
 
 # Products and ratios that agree to this many digits are ties, so rounding errors decide nothing.
 _TIE_DIGITS = 9

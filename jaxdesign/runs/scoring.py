@@ -9,7 +9,6 @@ from jaxdesign.algorithm.solve import climb
 from jaxdesign.criteria.base import inverse_root
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError
-from jaxdesign.files.run_table import RunTable, read_runs
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.hierarchy import Hierarchy
@@ -20,6 +19,7 @@ from jaxdesign.runs.records import Figures
 from jaxdesign.runs.rounding import read_weights
 from jaxdesign.runtime import numerics
 from jaxdesign.spec.statement import Statement
+from jaxdesign.tables.run_table import RunTable, read_runs
 
 _FRACTIONS = np.linspace(0, 1, 201)
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
+from jaxdesign.messages import quote
 from jaxdesign.spec import limits
 from jaxdesign.spec.limits import check_limit
-from jaxdesign.spec.names import quote
 from jaxdesign.spec.scalars import apply_function
 from jaxdesign.spec.tree import Call, Node, Number, Parameter, Power, Product, Sum, Variable, holds
 

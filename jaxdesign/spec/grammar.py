@@ -11,14 +11,16 @@ import sys
 from typing import NamedTuple
 
 from jaxdesign.errors import InputError, TooLargeError
+from jaxdesign.messages import quote, suggestion
 from jaxdesign.spec import tree
 from jaxdesign.spec.expand import Expander
 from jaxdesign.spec.limits import MAX_EXPONENT, MAX_NESTING, MAX_TEXT_LENGTH, check_limit
-from jaxdesign.spec.names import Scope, plain_signs, quote, suggestion
+from jaxdesign.spec.names import Scope
 from jaxdesign.spec.polynomial import not_finite
 from jaxdesign.spec.scalars import FUNCTIONS
 from jaxdesign.spec.tokens import Token, literal_value, tokenize
 from jaxdesign.spec.tree import Node
+from jaxdesign.tables.signs import plain_signs
 
 _NOT_NUMBERS = ("nan", "inf", "infinity", "oo")
 

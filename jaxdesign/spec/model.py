@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxdesign.errors import InputError
+from jaxdesign.options import check_integer
 from jaxdesign.spec.limits import MAX_DEGREE, MAX_MONOMIALS, check_limit
-from jaxdesign.spec.names import Scope, quote, read_list, read_variables
+from jaxdesign.spec.names import Scope, read_list, read_variables
 from jaxdesign.spec.parse import parse_polynomial
 from jaxdesign.spec.polynomial import Polynomial
 
@@ -74,8 +75,7 @@ def check_monomial_count(n: int, degree: int) -> None:
 
 
 def _read_degree(value: Any, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{what} must be an integer, at least {least}, not {quote(value)}.")
+    check_integer(what, value, least)
     check_limit(int(value), MAX_DEGREE, what, "Use a lower one.")
     return int(value)
 

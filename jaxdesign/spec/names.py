@@ -1,31 +1,16 @@
-"""Names of variables and parameters, and how messages quote what the user wrote."""
+"""Names of variables and parameters."""
 
-import difflib
-import re
 import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
 from jaxdesign.errors import InputError
+from jaxdesign.messages import quote
 from jaxdesign.spec.limits import MAX_VARIABLES, check_limit
-
-QUOTE_LENGTH = 120
-NAMES_LISTED = 20
-
-_PASTED_SIGNS = str.maketrans(
-    dict.fromkeys("−–‐‑", "-")
-    | dict.fromkeys("×·⋅∙∗", "*")
-    | dict.fromkeys("÷⁄", "/")
-    | dict.fromkeys("≤⩽≦", "<=")
-    | dict.fromkeys("≥⩾≧", ">=")
-    | dict.fromkeys("\u00a0\u2009\u202f\u200b\ufeff", " ")
-)
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
-_SUPERSCRIPT_RUN = re.compile(f"[{_SUPERSCRIPTS}]+")
-_LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
+from jaxdesign.tables.signs import plain_signs
 
 
 @dataclass(frozen=True)
@@ -40,14 +25,6 @@ class Scope:
         return self.variables + self.parameters
 
 
-def plain_signs(text: str) -> str:
-    """Replace the signs that come with text pasted from a document by those of the keyboard."""
-    if text.isascii():
-        return text
-    text = text.translate(_PASTED_SIGNS)
-    return _SUPERSCRIPT_RUN.sub(lambda run: f"^({run[0].translate(_LOWERED)})", text)
-
-
 def is_name(text: str) -> bool:
     """Whether the text is an identifier; subscripts, as in x₁, count as digits."""
     return unicodedata.normalize("NFKC", text).isidentifier() and plain_signs(text) == text
@@ -57,35 +34,6 @@ def is_sympy(value: object) -> bool:
     """Whether the value is a SymPy object, without paying for the import if none can exist."""
     sympy = sys.modules.get("sympy")
     return sympy is not None and isinstance(value, sympy.Basic)
-
-
-def quote(value: object) -> str:
-    """A value as a message shows it, with the middle of a long one left out."""
-    try:
-        text = repr(value)
-    except (ValueError, RecursionError):  # Python does not print huge or very deep values.
-        return f"a very large {type(value).__name__}"
-    half = QUOTE_LENGTH // 2
-    return text if len(text) <= QUOTE_LENGTH else f"{text[:half]} ... {text[-half:]}"
-
-
-def suggestion(name: object, known: Collection[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists the known names."""
-    folded = {other.casefold(): other for other in known}
-    nearest = difflib.get_close_matches(str(name)[:QUOTE_LENGTH].casefold(), folded, n=1)
-    if nearest:
-        return f"Did you mean {folded[nearest[0]]!r}?"
-    if not known:
-        return "None is defined."
-    more = ", ..." if len(known) > NAMES_LISTED else ""
-    return f"Choose from {', '.join(list(known)[:NAMES_LISTED])}{more}."
-
-
-def check_keys(given: Iterable[object], known: Collection[str], what: str) -> None:
-    """Refuse the first of the `given` keys that is not known. `what` is a noun for the keys."""
-    for key in given:
-        if key not in known:
-            raise InputError(f"Unknown {what} {quote(key)}. {suggestion(key, known)}")
 
 
 def read_list(value: Any, what: str, example: str) -> list[Any]:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxdesign.errors import EmptySpaceError, InputError
+from jaxdesign.messages import quote
 from jaxdesign.spec import symbolic, tree
 from jaxdesign.spec.grammar import Side, parse_chain
-from jaxdesign.spec.names import Scope, is_sympy, quote, read_list
+from jaxdesign.spec.names import Scope, is_sympy, read_list
 from jaxdesign.spec.polynomial import Polynomial
 from jaxdesign.spec.scalars import number_text
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxdesign.errors import EmptySpaceError, InputError
+from jaxdesign.messages import quote
 from jaxdesign.spec.limits import MAX_CONSTRAINTS, check_limit
-from jaxdesign.spec.names import Scope, quote
+from jaxdesign.spec.names import Scope
 from jaxdesign.spec.parse import Relation, parse_polynomial, parse_relations
 from jaxdesign.spec.polynomial import Polynomial
 from jaxdesign.spec.scalars import number_text

@@ -5,10 +5,11 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from jaxdesign.errors import InputError
+from jaxdesign.messages import quote
 from jaxdesign.spec import tree
 from jaxdesign.spec.convex import Point, convex_pieces, corners, turn
 from jaxdesign.spec.limits import MAX_VERTICES, check_limit
-from jaxdesign.spec.names import Scope, quote, read_list
+from jaxdesign.spec.names import Scope, read_list
 from jaxdesign.spec.parse import parse_constant
 from jaxdesign.spec.polynomial import Polynomial
 from jaxdesign.spec.scalars import fraction_text

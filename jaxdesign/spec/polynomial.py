@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import InputError, TooLargeError
+from jaxdesign.messages import quote
 from jaxdesign.spec import symbolic, tree
 from jaxdesign.spec.expand import Expander, Terms
-from jaxdesign.spec.names import quote
 from jaxdesign.spec.scalars import exact, read_float
 
 __all__ = ["Polynomial", "Terms", "exponents", "not_finite"]

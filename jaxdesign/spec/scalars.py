@@ -3,7 +3,6 @@
 import decimal
 import math
 import numbers
-from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -11,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import InputError
+from jaxdesign.messages import quote
 from jaxdesign.spec.limits import MAX_ANGLE, MAX_LITERAL_EXPONENT, MAX_LITERAL_LENGTH, check_limit
-from jaxdesign.spec.names import check_distinct, check_keys, is_sympy, quote, read_name
+from jaxdesign.spec.names import is_sympy
 
 FUNCTIONS = ("sqrt", "sin", "cos", "exp", "log")
 
@@ -44,29 +44,6 @@ def read_float(value: Any, what: str) -> float:
         if math.isfinite(number) and not isinstance(value, bool):
             return number
     raise InputError(f"{what} must be a finite real number, not {quote(value)}.")
-
-
-def read_parameters(parameters: Any) -> dict[str, float]:
-    """Parameter values by name, from a dict or from None."""
-    if parameters is None:
-        return {}
-    if not isinstance(parameters, Mapping):
-        raise InputError(
-            f'The parameters must be a dict such as {{"r": 0.4}}, not {quote(parameters)}.'
-        )
-    names = [read_name(key) for key in parameters]
-    check_distinct(names)
-    return {
-        name: read_float(value, f"The parameter {name!r}")
-        for name, value in zip(names, parameters.values(), strict=True)
-    }
-
-
-def override_parameters(defaults: Mapping[str, float], overrides: Any) -> dict[str, float]:
-    """The default values, with those that the user sets in their place."""
-    given = read_parameters(overrides)
-    check_keys(given, defaults, "parameter")
-    return {**defaults, **given}
 
 
 def exact(value: float) -> Fraction:

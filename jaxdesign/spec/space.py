@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import EmptySpaceError, InputError
+from jaxdesign.messages import quote
 from jaxdesign.spec import membership, tree
 from jaxdesign.spec.limits import MAX_LEVELS, MAX_PARTS, check_limit
-from jaxdesign.spec.names import Scope, check_distinct, is_sympy, quote, read_list, read_variables
+from jaxdesign.spec.names import Scope, check_distinct, is_sympy, read_list, read_variables
+from jaxdesign.spec.parameters import read_parameters
 from jaxdesign.spec.parse import constraint_texts, parse_constant, parse_range, range_text
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polygon import polygon_constraints
-from jaxdesign.spec.scalars import number_text, read_float, read_parameters
+from jaxdesign.spec.scalars import number_text, read_float
+from jaxdesign.tables.points import read_points
 
 NamedLevels = dict[str, tuple[float, ...]]
 # What defines a part, whatever the order of the variables: its constraints and its levels.
@@ -110,7 +113,7 @@ class Space:
 
     def contains(self, points: Any) -> Any:
         """Whether each point of shape (..., n) lies in the space, up to rounding errors."""
-        array = membership.read_points(points, self._variables)
+        array = read_points(points, self._variables)
         inside = membership.contains(self._parts, array, self._defaults)
         return inside if inside.ndim else bool(inside)
 

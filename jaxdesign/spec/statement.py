@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import DesignError, InputError
+from jaxdesign.messages import check_keys, quote
 from jaxdesign.spec.limits import MAX_CONSTRAINTS, check_limit
 from jaxdesign.spec.model import Model, check_monomial_count
-from jaxdesign.spec.names import check_keys, quote, read_variables
+from jaxdesign.spec.names import read_variables
+from jaxdesign.spec.parameters import read_parameters
 from jaxdesign.spec.parse import parse_constant, parse_polynomial, parse_range, range_text
 from jaxdesign.spec.polynomial import Polynomial
-from jaxdesign.spec.scalars import override_parameters
 from jaxdesign.spec.space import Levels, Outline, Space, space_from_outlines
 
 
@@ -59,7 +60,7 @@ class Statement:
 
     def parameter_values(self, overrides: Mapping[Any, Any] | None = None) -> dict[str, float]:
         """The value of every parameter: its default, unless `overrides` sets it."""
-        values = override_parameters(self.space.parameters, overrides)
+        values = self.space.parameters | read_parameters(overrides, self.space.parameters)
         for part in self.space._parts:
             part.check_conditions(values)
         return values

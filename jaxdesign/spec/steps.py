@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxdesign.errors import InputError
-from jaxdesign.spec.names import check_keys, quote, read_name
+from jaxdesign.messages import check_keys, quote
+from jaxdesign.spec.names import read_name
 from jaxdesign.spec.scalars import read_float
 
 

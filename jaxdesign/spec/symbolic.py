@@ -6,8 +6,9 @@ SymPy input is written out as text and then parsed, so it meets the same checks 
 from typing import Any
 
 from jaxdesign.errors import InputError
+from jaxdesign.messages import check_keys, quote
 from jaxdesign.spec.limits import MAX_NESTING, MAX_TEXT_LENGTH, check_limit
-from jaxdesign.spec.names import Scope, check_keys, quote
+from jaxdesign.spec.names import Scope
 from jaxdesign.spec.scalars import FUNCTIONS, IRRATIONAL_DIGITS, number_text
 from jaxdesign.spec.tree import Call, Node, Number, Parameter, Power, Sum, Variable
 

@@ -5,8 +5,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from jaxdesign.errors import InputError
+from jaxdesign.messages import quote
 from jaxdesign.spec.limits import MAX_LITERAL_EXPONENT, MAX_LITERAL_LENGTH, check_limit
-from jaxdesign.spec.names import is_name, quote
+from jaxdesign.spec.names import is_name
 
 _TOKEN = re.compile(
     r"""

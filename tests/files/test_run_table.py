@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from jaxdesign import InputError
-from jaxdesign.files.run_table import read_runs
+from jaxdesign.tables.run_table import read_runs
 
 NAMES = ("temp", "dose")
 RUNS = [[110.0, 1250.5], [145.5, -0.25], [180.0, 2000.0]]

@@ -8,7 +8,7 @@ import pytest
 
 from jaxdesign.errors import InputError, TooLargeError
 from jaxdesign.files.atomic import write_whole
-from jaxdesign.files.text import decode, read_text
+from jaxdesign.tables.text import decode, read_text
 
 WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 

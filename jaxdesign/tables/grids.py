@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jaxdesign.errors import InputError
-from jaxdesign.files.text import FilePath, decode, read_bytes
+from jaxdesign.tables.text import FilePath, decode, read_bytes
 
 MAX_TABLE_BYTES = 64 * 2**20
 

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from jaxdesign.errors import InputError, TooLargeError
-from jaxdesign.spec.names import quote
+from jaxdesign.messages import quote
 
 FilePath = str | os.PathLike[str]
 

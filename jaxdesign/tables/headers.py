@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from jaxdesign.errors import InputError
-from jaxdesign.spec.names import quote
+from jaxdesign.messages import quote
 
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
 _SPACING = re.compile(r"[\s_\-#\u200b]+")

@@ -9,7 +9,8 @@ from decimal import Decimal
 from typing import Any
 
 from jaxdesign.errors import InputError
-from jaxdesign.spec.names import plain_signs, quote
+from jaxdesign.messages import quote
+from jaxdesign.tables.signs import plain_signs
 
 _OTHER = {".": ",", ",": "."}
 _FORMS = {

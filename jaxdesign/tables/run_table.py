@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import InputError
-from jaxdesign.files.cell_numbers import decimal_mark, read_number, readings
-from jaxdesign.files.grids import Grid, Row, file_grids, frame_grid
-from jaxdesign.files.headers import count_matches, fold, match_columns
-from jaxdesign.spec.membership import read_points
-from jaxdesign.spec.names import quote
+from jaxdesign.messages import quote
+from jaxdesign.tables.cell_numbers import decimal_mark, read_number, readings
+from jaxdesign.tables.grids import Grid, Row, file_grids, frame_grid
+from jaxdesign.tables.headers import count_matches, fold, match_columns
+from jaxdesign.tables.points import read_points
 
 _SHARE_HEADERS = ("weight", "weights", "designweight")
 _COUNT_HEADERS = ("count", "counts", "replicates")
