@@ -10,7 +10,7 @@ import jaxdesign as jd
 from benchmarks.cases import CASES
 from benchmarks.table import Table
 from benchmarks.timing import timed
-from jaxdesign.results.sheet import RunSheet
+from jaxdesign import RunSheet
 
 _TOLERANCE = 1e-4
 _COLUMNS = {

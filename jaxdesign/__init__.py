@@ -1,7 +1,11 @@
-"""Certified optimal experimental designs for polynomial models."""
+"""Certified optimal experimental designs for polynomial models.
 
-from jaxdesign import criteria
-from jaxdesign.criteria.phi import phi
+A name is imported when it is first used (PEP 562), so that checking a saved design loads no JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from jaxdesign.errors import (
     DesignError,
     EmptySpaceError,
@@ -13,11 +17,17 @@ from jaxdesign.errors import (
     UnboundedSpaceError,
     UncertifiedWarning,
 )
-from jaxdesign.problem import Problem, optimal_design, solve_many
-from jaxdesign.results.design import Design, load
-from jaxdesign.runs.rounding import round_weights
-from jaxdesign.spec.model import interactions, scheffe
-from jaxdesign.spec.space import Levels, Space
+
+if TYPE_CHECKING:
+    from jaxdesign import criteria
+    from jaxdesign.criteria.phi import phi
+    from jaxdesign.problem import Problem, optimal_design, solve_many
+    from jaxdesign.results.design import Design, load
+    from jaxdesign.results.score import Score
+    from jaxdesign.results.sheet import RunSheet
+    from jaxdesign.runs.rounding import round_weights
+    from jaxdesign.spec.model import interactions, scheffe
+    from jaxdesign.spec.space import Levels, Space
 
 __all__ = [
     "Design",
@@ -28,6 +38,8 @@ __all__ = [
     "Levels",
     "Problem",
     "RecoveryError",
+    "RunSheet",
+    "Score",
     "SingularModelError",
     "Space",
     "TooLargeError",
@@ -42,3 +54,31 @@ __all__ = [
     "scheffe",
     "solve_many",
 ]
+
+_HOMES = {
+    "Design": "results.design",
+    "Levels": "spec.space",
+    "Problem": "problem",
+    "RunSheet": "results.sheet",
+    "Score": "results.score",
+    "Space": "spec.space",
+    "interactions": "spec.model",
+    "load": "results.design",
+    "optimal_design": "problem",
+    "phi": "criteria.phi",
+    "round_weights": "runs.rounding",
+    "scheffe": "spec.model",
+    "solve_many": "problem",
+}
+
+if not TYPE_CHECKING:  # A type checker that saw these would accept any misspelt name.
+
+    def __getattr__(name):
+        if name == "criteria":
+            return import_module("jaxdesign.criteria")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'jaxdesign' has no attribute {name!r}")
+        return getattr(import_module(f"jaxdesign.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

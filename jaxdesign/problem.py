@@ -98,32 +98,55 @@ class Problem:
         return design_function(self._statement, self._choice, near)
 
     def solve_exact(
-        self, n_runs: int, *, existing: Any = None, steps: Any = None, seed: int = 0
+        self,
+        n_runs: int,
+        *,
+        existing: Any = None,
+        steps: Any = None,
+        seed: int = 0,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        **options: Any,
     ) -> RunSheet:
         """A sheet of exactly `n_runs` new runs, in random order.
 
         `existing` runs are kept and counted. `steps` maps a variable to the step that it can be
-        set in.
+        set in. The other arguments are those of `solve`.
         """
         from jaxdesign.runs import solve_exact
 
-        values, options = self._statement.parameter_values(), Options(seed=seed)
+        values = self._statement.parameter_values(parameters)
+        settings = Options.read(dict(options, seed=seed, time_limit=time_limit, progress=progress))
         return RunSheet.of(
-            solve_exact(self._statement, self._choice, values, n_runs, existing, steps, options)
+            solve_exact(self._statement, self._choice, values, n_runs, existing, steps, settings)
         )
 
-    def evaluate(self, runs: Any, weights: Any = None) -> Score:
-        """Score a design made anywhere: an array, a DataFrame, or the path of a table."""
+    def evaluate(
+        self,
+        runs: Any,
+        weights: Any = None,
+        *,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        **options: Any,
+    ) -> Score:
+        """Score a design made anywhere: an array, a DataFrame, or the path of a table.
+
+        The arguments after `weights` are those of `solve`, which finds the bound.
+        """
         from jaxdesign.runs import evaluate
 
-        values = self._statement.parameter_values()
-        return Score.of(evaluate(self._statement, self._choice, values, runs, weights, Options()))
+        values = self._statement.parameter_values(parameters)
+        settings = Options.read(dict(options, time_limit=time_limit, progress=progress))
+        return Score.of(evaluate(self._statement, self._choice, values, runs, weights, settings))
 
     def _solve(self, parameters: Mapping[Any, Any] | None, options: Options) -> Design:
         values = self._statement.parameter_values(parameters)
         design = Design.of(solve(self._statement, self._choice, values, options))
         if design.status != "optimal":
-            warnings.warn(advice(design, options), UncertifiedWarning, stacklevel=3)
+            warnings.warn(_advice(design, options), UncertifiedWarning, stacklevel=3)
         return design
 
     def __repr__(self) -> str:
@@ -154,7 +177,7 @@ def solve_many(problems: Iterable[Problem], *, devices: Any = None, **options: A
     return designs_of(zip((member[0].space.variables for member in members), ends, strict=True))
 
 
-def advice(design: Design, options: Options) -> str:
+def _advice(design: Design, options: Options) -> str:
     """What an uncertified design is worth, and what to try."""
     limits = {
         "raise max_iterations": options.max_iterations is not None,

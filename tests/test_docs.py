@@ -1,4 +1,4 @@
-"""The manual's code runs, and its links lead somewhere."""
+"""The manual's code runs, as does that of the released manual, and its links lead somewhere."""
 
 import re
 import runpy
@@ -11,17 +11,29 @@ import jaxdesign as jd
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = sorted((ROOT / "tests" / "released").glob("*.py"))
 
 
 def code(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if code(page)], ids=lambda page: page.name)
-def test_the_code_of_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
+def scripts():
+    """Each page's code, and each released script that no page runs as its own beginning."""
+    current = {page.name: code(page) for page in PAGES if code(page)}
+    released = {f"released/{path.name}": path.read_text("utf-8") for path in RELEASED}
+    return current | {
+        name: text
+        for name, text in released.items()
+        if not any(page.startswith(text) for page in current.values())
+    }
+
+
+@pytest.mark.parametrize("name", scripts())
+def test_the_code_of_a_page_runs_from_top_to_bottom(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = tmp_path / "page.py"
-    script.write_text("\n".join(code(page)), "utf-8")
+    script.write_text(scripts()[name], "utf-8")
     try:
         names = runpy.run_path(str(script))
     finally:

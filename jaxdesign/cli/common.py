@@ -1,41 +1,20 @@
-"""What the commands share: arguments, the loaded problem, checks of output paths, and printing."""
+"""What the commands share: their parsers, checks of output paths, and JSON."""
 
 import argparse
 import json
 import math
 import os
-import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxdesign.criteria.choice import Choice
-from jaxdesign.errors import DesignError, InputError
-from jaxdesign.files.problem_file import read_problem_file
+from jaxdesign.errors import InputError
 from jaxdesign.messages import quote
-from jaxdesign.options import Options
-from jaxdesign.spec.names import Scope
-from jaxdesign.spec.parse import parse_constant
-from jaxdesign.spec.statement import Statement
 from jaxdesign.tables.text import as_path
 
-SUCCESS, NOT_PROVED, BAD_INPUT = 0, 1, 2
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-
-
-@dataclass(frozen=True)
-class Loaded:
-    """A problem file, with the command line's `--set` applied."""
-
-    statement: Statement
-    choice: Choice
-    parameters: dict[str, float]  # the value of every parameter
-    options: Options
-    steps: dict[str, float]
 
 
 def add_command(
@@ -52,47 +31,6 @@ def add_command(
     )
     parser.set_defaults(run=run)
     return parser
-
-
-def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
-    """The problem file and `--set`, which `load_problem` reads."""
-    parser.add_argument("problem", metavar="PROBLEM.toml", help="the space, model and criterion")
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="give a parameter another value; may be repeated",
-    )
-
-
-def load_problem(arguments: argparse.Namespace) -> Loaded:
-    """Read and check the problem that the arguments name."""
-    file = read_problem_file(arguments.problem)
-    try:
-        statement = Statement.build(file.space, file.model, file.moments)
-        choice, options = Choice.read(file.criterion, statement), Options.read(file.solver)
-    except DesignError as error:
-        raise type(error)(f"{arguments.problem}: {error}") from None
-    parameters = statement.parameter_values(dict(map(_read_setting, arguments.set)))
-    return Loaded(statement, choice, parameters, options, file.steps)
-
-
-def read_number(text: str, what: str) -> float:
-    """A number, or a constant such as sqrt(2)/4. `what` names it in the refusal."""
-    try:
-        return float(parse_constant(text, Scope(()), what).constant({}))
-    except DesignError:
-        raise InputError(
-            f"{what} must be a finite number such as 0.3 or sqrt(2)/4, not {quote(text)}."
-        ) from None
-
-
-def _read_setting(setting: str) -> tuple[str, float]:
-    name, sign, value = map(str.strip, setting.partition("="))
-    if not (name and sign):
-        raise InputError(f"--set takes NAME=VALUE, as in --set r=0.3, not {quote(setting)}.")
-    return name, read_number(value, f"The value of {name} in --set")
 
 
 def check_output(
@@ -143,10 +81,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def tell(message: str) -> None:
-    """A line on standard error, which is for all that is not a result."""
-    if sys.stderr is not None:
-        with suppress(OSError):
-            print(message, file=sys.stderr)

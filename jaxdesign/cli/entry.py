@@ -1,22 +1,22 @@
-"""From the arguments to an exit status, with plain messages in place of tracebacks."""
+"""From the arguments to an exit status, with plain messages in place of tracebacks.
+
+This module imports only the standard library, so that Ctrl-C is in hand before anything slow.
+"""
 
 import argparse
+import errno
 import io
 import os
+import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
+from types import FrameType
 from typing import Any, NoReturn
 
-from jaxdesign.cli import evaluate, solve, sweep, verify
-from jaxdesign.cli.cache import use_compilation_cache
-from jaxdesign.cli.common import BAD_INPUT, NOT_PROVED, SUCCESS, tell
+from jaxdesign.cli.status import BAD_INPUT, INTERRUPTED, NOT_PROVED, PIPE_CLOSED, SUCCESS, tell
 from jaxdesign.errors import DesignError, RecoveryError, UncertifiedWarning
-
-_COMMANDS = (solve, sweep, evaluate, verify)
-# What a shell reports for a process that SIGINT or SIGPIPE has ended.
-_INTERRUPTED = 130
-_PIPE_CLOSED = 141
 
 _EPILOG = """\
 examples:
@@ -44,25 +44,45 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except KeyboardInterrupt:
         tell("interrupted")
-        return _INTERRUPTED
-    except BrokenPipeError:
-        _discard_output()
-        return _PIPE_CLOSED
+        return INTERRUPTED
     except OSError as error:
-        tell(f"error: {error}")
         _discard_output()
+        if _is_closed_pipe(error):
+            return PIPE_CLOSED
+        tell(f"error: {error}")
         return BAD_INPUT
     return status
 
 
 def program() -> NoReturn:
     """`main` as a whole process."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     status = main()
-    if status == _INTERRUPTED:
-        # XLA may still be compiling or computing, and would crash in Python's orderly shutdown.
-        sys.stderr.flush()
-        os._exit(status)
+    if status == INTERRUPTED:
+        _leave_at_once()
     sys.exit(status)
+
+
+def _interrupt(_: int, frame: FrameType | None) -> None:
+    """Within an import, an extension module would turn KeyboardInterrupt into another error."""
+    files = (caller.f_code.co_filename for caller, _ in traceback.walk_stack(frame))
+    if "<frozen importlib._bootstrap>" not in files:
+        raise KeyboardInterrupt
+    tell("interrupted")
+    _leave_at_once()
+
+
+def _leave_at_once() -> NoReturn:
+    """XLA may still be compiling or computing, and would crash in Python's orderly shutdown."""
+    sys.stderr.flush()
+    os._exit(INTERRUPTED)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows reports a write to one as an invalid argument."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def _run(argv: Sequence[str] | None) -> int:
@@ -73,11 +93,12 @@ def _run(argv: Sequence[str] | None) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UncertifiedWarning)
         warnings.showwarning = _show_warning
-        use_compilation_cache()
         return arguments.run(arguments)
 
 
 def _parser() -> argparse.ArgumentParser:
+    from jaxdesign.cli import evaluate, solve, sweep, verify
+
     parser = argparse.ArgumentParser(
         prog="jaxdesign",
         description="Certified optimal experimental designs for polynomial models.",
@@ -86,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
+    for command in (solve, sweep, evaluate, verify):
         command.register(subparsers)
     return parser
 

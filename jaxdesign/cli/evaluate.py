@@ -1,12 +1,14 @@
 """`jaxdesign evaluate`: the score of a table of runs."""
 
+from __future__ import annotations
+
 import argparse
 from typing import Any
 
+import jaxdesign as jd
 from jaxdesign.cli import common
-from jaxdesign.errors import InputError
-from jaxdesign.results.score import Score
-from jaxdesign.runs import evaluate
+from jaxdesign.cli.request import add_problem_arguments, read_request
+from jaxdesign.cli.status import NOT_PROVED, SUCCESS, tell
 
 _EXAMPLES = """
 jaxdesign evaluate oven.toml runs.csv
@@ -30,7 +32,7 @@ _ATTRIBUTES = (
 def register(subparsers: Any) -> None:
     about = "score a design made anywhere: its efficiency and its prediction variance"
     parser = common.add_command(subparsers, "evaluate", run, about, _EXAMPLES)
-    common.add_problem_arguments(parser)
+    add_problem_arguments(parser)
     parser.add_argument("runs", metavar="RUNS.csv", help="a CSV, TSV or xlsx table, a run a row")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
     parser.add_argument(
@@ -43,9 +45,10 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     inputs = (arguments.problem, arguments.runs)
     common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, inputs)
-    loaded = common.load_problem(arguments)
-    problem = (loaded.statement, loaded.choice, loaded.parameters)
-    score = Score.of(evaluate(*problem, arguments.runs, None, loaded.options))
+    request = read_request(arguments)
+    score = request.problem.evaluate(
+        arguments.runs, parameters=request.parameters, **request.options
+    )
     try:
         if arguments.json:
             common.print_json({name: getattr(score, name) for name in _ATTRIBUTES})
@@ -53,10 +56,10 @@ def run(arguments: argparse.Namespace) -> int:
             print(score)
     finally:
         drawn = arguments.plot is None or _draw(score, arguments.plot)
-    return common.SUCCESS if drawn and score.efficiency_bound > 0 else common.NOT_PROVED
+    return SUCCESS if drawn and score.efficiency_bound > 0 else NOT_PROVED
 
 
-def _draw(score: Score, path: str) -> bool:
+def _draw(score: jd.Score, path: str) -> bool:
     """Write the picture, or say why the design has none."""
     from jaxdesign.plot import new_figure, save_figure
     from jaxdesign.plot.fraction import SIZE
@@ -64,8 +67,8 @@ def _draw(score: Score, path: str) -> bool:
     figure = new_figure(SIZE)
     try:
         score.plot(figure.add_subplot())
-    except InputError as error:
-        common.tell(f"warning: {path} is not written. {error}")
+    except jd.InputError as error:
+        tell(f"warning: {path} is not written. {error}")
         return False
     save_figure(figure, path)
     return True

@@ -1,18 +1,24 @@
 """`jaxdesign solve --runs N`: a run sheet."""
 
+from __future__ import annotations
+
 import argparse
 from typing import Any
 
+import jaxdesign as jd
 from jaxdesign.cli import common
+from jaxdesign.cli.request import Request
+from jaxdesign.cli.status import NOT_PROVED, SUCCESS
 from jaxdesign.files.atomic import write_whole
-from jaxdesign.results.sheet import RunSheet
-from jaxdesign.runs import solve_exact
 
 
-def run(arguments: argparse.Namespace, loaded: common.Loaded) -> int:
-    problem = (loaded.statement, loaded.choice, loaded.parameters)
-    sheet = RunSheet.of(
-        solve_exact(*problem, arguments.runs, arguments.existing, loaded.steps, loaded.options)
+def run(arguments: argparse.Namespace, request: Request) -> int:
+    sheet = request.problem.solve_exact(
+        arguments.runs,
+        existing=arguments.existing,
+        steps=request.steps,
+        parameters=request.parameters,
+        **request.options,
     )
     # The files are written even if the reader of the output has gone, and the other way round.
     try:
@@ -22,10 +28,10 @@ def run(arguments: argparse.Namespace, loaded: common.Loaded) -> int:
             print(sheet)
     finally:
         _write_files(sheet, arguments)
-    return common.SUCCESS if sheet.efficiency_bound > 0 else common.NOT_PROVED
+    return SUCCESS if sheet.efficiency_bound > 0 else NOT_PROVED
 
 
-def _attributes(sheet: RunSheet) -> dict[str, Any]:
+def _attributes(sheet: jd.RunSheet) -> dict[str, Any]:
     names = (
         "variables",
         "runs",
@@ -38,7 +44,7 @@ def _attributes(sheet: RunSheet) -> dict[str, Any]:
     return {name: getattr(sheet, name) for name in names}
 
 
-def _write_files(sheet: RunSheet, arguments: argparse.Namespace) -> None:
+def _write_files(sheet: jd.RunSheet, arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         if common.suffix(arguments.output) == ".json":
             write_whole(arguments.output, common.json_text(_attributes(sheet)) + "\n")

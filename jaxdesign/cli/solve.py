@@ -1,14 +1,16 @@
 """`jaxdesign solve`: the optimal design of a problem file, or a run sheet."""
 
+from __future__ import annotations
+
 import argparse
+import warnings
 from dataclasses import asdict
 from typing import Any
 
-from jaxdesign.algorithm import solve
-from jaxdesign.cli import common
-from jaxdesign.errors import InputError
-from jaxdesign.problem import advice
-from jaxdesign.results.design import Design
+import jaxdesign as jd
+from jaxdesign.cli import common, sheet
+from jaxdesign.cli.request import add_problem_arguments, read_request
+from jaxdesign.cli.status import NOT_PROVED, SUCCESS, tell
 
 _EXAMPLES = """
 jaxdesign solve moon.toml
@@ -21,7 +23,7 @@ jaxdesign solve oven.toml --runs 6 --existing sheet.csv
 def register(subparsers: Any) -> None:
     about = "find the optimal design, with a proved bound on its efficiency"
     parser = common.add_command(subparsers, "solve", run, about, _EXAMPLES)
-    common.add_problem_arguments(parser)
+    add_problem_arguments(parser)
     parser.add_argument("--runs", type=int, metavar="N", help="make a sheet of exactly N new runs")
     parser.add_argument("--existing", metavar="RUNS.csv", help="runs already made; needs --runs")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
@@ -36,39 +38,37 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
-    loaded = common.load_problem(arguments)
+    request = read_request(arguments)
     if arguments.runs is not None:
-        from jaxdesign.cli import sheet
-
-        return sheet.run(arguments, loaded)
-    design = Design.of(solve(loaded.statement, loaded.choice, loaded.parameters, loaded.options))
+        return sheet.run(arguments, request)
+    with warnings.catch_warnings(record=True) as advice:  # It reads best below the table.
+        design = request.problem.solve(request.parameters, **request.options)
     # The files are written even if the reader of the output has gone, and the other way round.
     try:
         _print(design, arguments.json)
     finally:
         _write_files(design, arguments)
-    if design.status == "optimal":
-        return common.SUCCESS
-    common.tell(f"warning: {advice(design, loaded.options)}")
-    return common.NOT_PROVED
+    for warning in advice:
+        tell(f"warning: {warning.message}")
+    return SUCCESS if design.status == "optimal" else NOT_PROVED
 
 
 def _check(arguments: argparse.Namespace) -> None:
     if arguments.existing is not None and arguments.runs is None:
-        raise InputError("--existing needs --runs N, the number of runs to add.")
+        raise jd.InputError("--existing needs --runs N, the number of runs to add.")
     inputs = (arguments.problem, arguments.existing)
     common.check_output("-o", arguments.output, (".json", ".csv"), inputs)
     common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, inputs)
 
 
-def _print(design: Design, as_json: bool) -> None:
+def _print(design: jd.Design, as_json: bool) -> None:
     if as_json:
         common.print_json(_attributes(design))
     else:
         print(design)
 
 
-def _attributes(design: Design) -> dict[str, Any]:
+def _attributes(design: jd.Design) -> dict[str, Any]:
     return {
         "variables": design.variables,
         "points": design.points,
@@ -77,13 +77,13 @@ def _attributes(design: Design) -> dict[str, Any]:
         "upper_bound": design.upper_bound,
         "efficiency_bound": design.efficiency_bound,
         "status": design.status,
-        "regressors": design._instance.regressors.texts,
+        "regressors": design.terms,
         "information_matrix": design.information_matrix,
         "report": asdict(design.report),
     }
 
 
-def _write_files(design: Design, arguments: argparse.Namespace) -> None:
+def _write_files(design: jd.Design, arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         write = design.save if common.suffix(arguments.output) == ".json" else design.to_csv
         write(arguments.output)

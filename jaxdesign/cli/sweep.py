@@ -1,16 +1,19 @@
 """`jaxdesign sweep`: the optimal designs of a problem file over a range of a parameter."""
 
+from __future__ import annotations
+
 import argparse
 from typing import Any
 
 import numpy as np
 
+import jaxdesign as jd
 from jaxdesign.cli import common
-from jaxdesign.errors import InputError
+from jaxdesign.cli.request import add_problem_arguments, read_request
+from jaxdesign.cli.status import NOT_PROVED, SUCCESS
 from jaxdesign.files.csv_out import write_csv
-from jaxdesign.messages import check_keys, quote
-from jaxdesign.results.batch import designs_of
-from jaxdesign.results.design import Design
+from jaxdesign.files.problem_file import read_constant
+from jaxdesign.messages import quote
 from jaxdesign.tables.tabulate import format_table
 
 _MOST_MEMBERS = 1_000_000
@@ -25,7 +28,7 @@ jaxdesign sweep moon.toml --over r=0.1:0.5:50 -o sweep.csv --plot sweep.png
 def register(subparsers: Any) -> None:
     about = "find the optimal design for each of many values of a parameter"
     parser = common.add_command(subparsers, "sweep", run, about, _EXAMPLES)
-    common.add_problem_arguments(parser)
+    add_problem_arguments(parser)
     parser.add_argument(
         "--over",
         action="append",
@@ -40,43 +43,39 @@ def register(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from jaxdesign.batch import solve_batch
 
     common.check_output("-o", arguments.output, (".csv",), [arguments.problem])
     common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, [arguments.problem])
     if len(arguments.over) > 1:
-        raise InputError("Give --over once. For a grid of several parameters, use solve_batch.")
+        raise jd.InputError("Give --over once. For a grid of several parameters, use solve_batch.")
     name, values = _read_range(arguments.over[0])
-    loaded = common.load_problem(arguments)
-    check_keys({name: values}, loaded.parameters, "parameter")
-    parameters = {**loaded.parameters, name: values}
-    ends = solve_batch(loaded.statement, loaded.choice, parameters, None, loaded.options)
-    designs = designs_of((loaded.statement.space.variables, end) for end in ends)
+    request = read_request(arguments)
+    designs = request.problem.solve_batch({**request.parameters, name: values}, **request.options)
     # The files are written even if the reader of the output has gone.
     try:
         print(_text(name, values, designs))
     finally:
         _write_files(name, values, designs, arguments)
     proved = all(design.status == "optimal" for design in designs)
-    return common.SUCCESS if proved else common.NOT_PROVED
+    return SUCCESS if proved else NOT_PROVED
 
 
 def _read_range(text: str) -> tuple[str, np.ndarray]:
     name, _, rest = map(str.strip, text.partition("="))
     if not name or len(fields := rest.split(":")) != 3:
-        raise InputError(
+        raise jd.InputError(
             f"--over takes NAME=FIRST:LAST:COUNT, as in --over r=0.1:0.5:50, not {quote(text)}."
         )
-    first, last, count = (common.read_number(field, "Each part of --over") for field in fields)
+    first, last, count = (read_constant(field, "Each part of --over") for field in fields)
     if not (count.is_integer() and 1 <= count <= _MOST_MEMBERS):
-        raise InputError(
+        raise jd.InputError(
             f"The count in --over must be a whole number from 1 to {_MOST_MEMBERS:,}, "
             f"not {quote(fields[2])}."
         )
     return name, np.linspace(first, last, int(count))
 
 
-def _text(name: str, values: np.ndarray, designs: list[Design]) -> str:
+def _text(name: str, values: np.ndarray, designs: list[jd.Design]) -> str:
     """A line for each member. One that failed has its error instead."""
     heading, *settings = format_table([name], values[:, None]).splitlines()
     lines = [f"{heading}  {'value':>16}  points  status"]
@@ -87,7 +86,7 @@ def _text(name: str, values: np.ndarray, designs: list[Design]) -> str:
 
 
 def _write_files(
-    name: str, values: np.ndarray, designs: list[Design], arguments: argparse.Namespace
+    name: str, values: np.ndarray, designs: list[jd.Design], arguments: argparse.Namespace
 ) -> None:
     if arguments.output is not None:
         headers = [*_MEASURES, "points", "status", "error"]
@@ -101,6 +100,6 @@ def _write_files(
         save_sweep(name, values, designs, arguments.plot)
 
 
-def _row(value: float, design: Design) -> list[Any]:
+def _row(value: float, design: jd.Design) -> list[Any]:
     measures = [None if design.error else getattr(design, name) for name in _MEASURES]
     return [value, *measures, len(design.weights), design.status, design.error]

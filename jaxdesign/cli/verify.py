@@ -1,12 +1,14 @@
 """`jaxdesign verify`: check what a saved design claims, without the solver."""
 
+from __future__ import annotations
+
 import argparse
 from typing import Any
 
+import jaxdesign as jd
 from jaxdesign.cli import common
+from jaxdesign.cli.status import NOT_PROVED, SUCCESS
 from jaxdesign.messages import efficiency_text
-from jaxdesign.proof.audit import Check, verify
-from jaxdesign.results.design import Design, load
 
 _EXAMPLES = """
 jaxdesign solve moon.toml -o moon.json
@@ -22,23 +24,23 @@ def register(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    design = load(arguments.design)
-    checks = verify(design)
+    design = jd.load(arguments.design)
+    checks = design.audit()
     failed = [check.name for check in checks if not check.passed]
     if arguments.json:
         listed = [check._asdict() for check in checks]
         common.print_json({"verified": not failed, "status": design.status, "checks": listed})
     else:
-        print(*map(_line, checks), "", _verdict(design, failed), sep="\n")
-    return common.SUCCESS if not failed and design.status == "optimal" else common.NOT_PROVED
+        print(*(_line(*check) for check in checks), "", _verdict(design, failed), sep="\n")
+    return SUCCESS if not failed and design.status == "optimal" else NOT_PROVED
 
 
-def _line(check: Check) -> str:
-    return f"{'ok' if check.passed else 'FAILED':<8}{check.name:<9}{check.detail}"
+def _line(name: str, passed: bool, detail: str) -> str:
+    return f"{'ok' if passed else 'FAILED':<8}{name:<9}{detail}"
 
 
-def _verdict(design: Design, failed: list[str]) -> str:
+def _verdict(design: jd.Design, failed: list[str]) -> str:
     if failed:
         return f"Not verified. Failed: {', '.join(failed)}."
     worth = f"at least {efficiency_text(design.efficiency_bound)} efficient"
-    return f"Verified: the design is {worth} for {design.certificate._choice} ({design.status})."
+    return f"Verified: the design is {worth} for {design.criterion} ({design.status})."

@@ -13,7 +13,8 @@ from jaxdesign.files.toml import parse_toml
 from jaxdesign.messages import check_keys, quote
 from jaxdesign.options import Options
 from jaxdesign.spec.limits import MAX_PARTS, check_limit
-from jaxdesign.spec.names import read_list
+from jaxdesign.spec.names import Scope, read_list
+from jaxdesign.spec.parse import parse_constant
 from jaxdesign.spec.space import Levels, Space
 from jaxdesign.spec.statement import Statement
 from jaxdesign.spec.steps import read_steps
@@ -44,6 +45,16 @@ def read_problem_file(path: FilePath) -> ProblemFile:
         return _read_document(parse_toml(text))
     except DesignError as error:
         raise type(error)(f"{path}: {error}") from None
+
+
+def read_constant(text: str, what: str) -> float:
+    """A number, or a constant such as sqrt(2)/4. `what` names it in the refusal."""
+    try:
+        return float(parse_constant(text, Scope(()), what).constant({}))
+    except DesignError:
+        raise InputError(
+            f"{what} must be a finite number such as 0.3 or sqrt(2)/4, not {quote(text)}."
+        ) from None
 
 
 def _read_document(document: dict[str, Any]) -> ProblemFile:

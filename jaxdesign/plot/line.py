@@ -6,21 +6,21 @@ import numpy as np
 
 from jaxdesign.plot.canvas import AS_TEXT, CHRISTOFFEL, FAINT, INTERIOR, SUPPORT, draw_legend
 from jaxdesign.plot.scatter import space_cloud
-from jaxdesign.results.design import Design
+from jaxdesign.plot.scene import Scene
 from jaxdesign.spec.membership import contains
 
 _POINTS = 1500
 
 
-def draw_line(design: Design, ax: Any) -> None:
-    instance, support = design._instance, design.points[:, 0]
-    boxes = [piece.enclosure for piece in instance.domain.pieces]
+def draw_line(scene: Scene, ax: Any) -> None:
+    support = scene.points[:, 0]
+    boxes = [piece.enclosure for piece in scene.domain.pieces]
     grids = [np.linspace(box.low[0], box.high[0], _POINTS) for box in boxes]
     whole = np.linspace(np.min(grids), np.max(grids), _POINTS)
     # The cloud holds the isolated points, such as levels, that a grid would step over.
-    x = np.unique(np.concatenate([*grids, whole, support, space_cloud(design)[:, 0]]))
-    inside = contains(instance.statement.space._parts, x[:, None], instance.parameters)
-    heights = design.sensitivity(x)
+    x = np.unique(np.concatenate([*grids, whole, support, space_cloud(scene)[:, 0]]))
+    inside = contains(scene.space._parts, x[:, None], scene.parameters)
+    heights = scene.sensitivity(x[:, None])
 
     band = ax.get_xaxis_transform()
     ax.fill_between(x, 0, 1, where=inside, color=INTERIOR, transform=band, label="space")
@@ -30,10 +30,10 @@ def draw_line(design: Design, ax: Any) -> None:
         ax.plot(x, heights, color=CHRISTOFFEL, linewidth=0.7, linestyle=":")
     isolated = _isolated(x, inside)
     ax.scatter(x[isolated], heights[isolated], s=16, color=CHRISTOFFEL, zorder=3)
-    ax.scatter(support, design.sensitivity(support), s=30, color=SUPPORT, zorder=4)
-    ax.vlines(support, 0, design.weights, color=SUPPORT, linewidth=3, label="weight")
+    ax.scatter(support, scene.sensitivity(scene.points), s=30, color=SUPPORT, zorder=4)
+    ax.vlines(support, 0, scene.weights, color=SUPPORT, linewidth=3, label="weight")
     ax.set_ylim(min(0.0, 1.05 * heights[inside].min()), 1.1 * max(1.0, heights[inside].max()))
-    ax.set_xlabel(design.variables[0], **AS_TEXT)
+    ax.set_xlabel(scene.variables[0], **AS_TEXT)
     draw_legend(ax, gap=4.0)
 
 

@@ -16,7 +16,7 @@ from jaxdesign.plot.canvas import (
     draw_legend,
     draw_support,
 )
-from jaxdesign.results.design import Design
+from jaxdesign.plot.scene import Scene
 
 # Between the user's units, (..., n), and the picture's, (..., 2).
 Map = Callable[[np.ndarray], np.ndarray]
@@ -30,8 +30,8 @@ _SIMILAR_RANGES = 2.5
 _LEVEL = 1 + 1e-6
 
 
-def draw_plane(design: Design, ax: Any) -> None:
-    domain = design._instance.domain
+def draw_plane(scene: Scene, ax: Any) -> None:
+    domain = scene.domain
     # A paving hugs a part more closely than its proved box does.
     corners = [np.concatenate(piece.cells(domain.frame)) for piece in domain.pieces]
     # Each part adds grid lines of its own, so that a small one far from the others shows too.
@@ -40,18 +40,18 @@ def draw_plane(design: Design, ax: Any) -> None:
     steps = np.linspace(-1 - 2 * _MARGIN, 1 + 2 * _MARGIN, count)[:, None]
     lines = domain.frame.outward(np.concatenate([box.outward(steps) for box in boxes]))
     grid = np.stack(np.meshgrid(np.unique(lines[:, 0]), np.unique(lines[:, 1])), axis=-1)
-    draw_section(design, ax, grid, np.asarray, np.asarray)
+    draw_section(scene, ax, grid, np.asarray, np.asarray)
     width, height = np.ptp(lines, axis=0)
     if max(width, height) <= _SIMILAR_RANGES * min(width, height):
         ax.set_aspect("equal")
-    ax.set_xlabel(design.variables[0], **AS_TEXT)
-    ax.set_ylabel(design.variables[1], **AS_TEXT)
+    ax.set_xlabel(scene.variables[0], **AS_TEXT)
+    ax.set_ylabel(scene.variables[1], **AS_TEXT)
     draw_legend(ax, gap=4.0)
 
 
-def draw_section(design: Design, ax: Any, grid: np.ndarray, lift: Map, flatten: Map) -> None:
+def draw_section(scene: Scene, ax: Any, grid: np.ndarray, lift: Map, flatten: Map) -> None:
     """Draw the space as it meets a grid of shape (rows, columns, 2) in the picture."""
-    domain, x, (u, v) = design._instance.domain, lift(grid), np.moveaxis(grid, -1, 0)
+    domain, x, (u, v) = scene.domain, lift(grid), np.moveaxis(grid, -1, 0)
     z, depths = domain.frame.inward(x), []
     for piece in domain.pieces:
         depth, curves = _fields(piece.region, z)
@@ -66,13 +66,13 @@ def draw_section(design: Design, ax: Any, grid: np.ndarray, lift: Map, flatten: 
     if depths:
         _draw_area(ax, u, v, np.max(depths, axis=0))
         # Off a curve the polynomial is not unique, so only an area gets its level set.
-        heights = np.array([design.sensitivity(row) for row in x])
+        heights = np.array([scene.sensitivity(row) for row in x])
         _draw_zeros(ax, u, v, heights - _LEVEL, CHRISTOFFEL, 0.9)
         ax.fill([], [], facecolor=INTERIOR, edgecolor=OUTLINE, label="space")
         ax.plot([], [], color=CHRISTOFFEL, linewidth=0.9, label="sensitivity = 1")
     else:
         ax.plot([], [], color=OUTLINE, label="space")
-    draw_support(ax, flatten(design.points), design.weights)
+    draw_support(ax, flatten(scene.points), scene.weights)
     ax.set(xlim=(u.min(), u.max()), ylim=(v.min(), v.max()))
 
 

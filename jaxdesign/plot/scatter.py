@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxdesign.geometry.cloud import sample
 from jaxdesign.plot.canvas import AS_TEXT, FAINT, SUPPORT_LABEL, draw_legend, draw_support
-from jaxdesign.results.design import Design
+from jaxdesign.plot.scene import Scene
 
 MOST_PAIRED = 8
 
@@ -19,17 +19,17 @@ _SAME_PLACE_DIGITS = 3
 _BORDER, _GAP = 0.09, 0.02
 
 
-def space_cloud(design: Design) -> np.ndarray:
+def space_cloud(scene: Scene) -> np.ndarray:
     """Points of the space in the user's units, the same at each call."""
-    domain, rng = design._instance.domain, np.random.default_rng(0)
+    domain, rng = scene.domain, np.random.default_rng(0)
     clouds = [sample(domain, piece, _CLOUD // len(domain.pieces), rng) for piece in domain.pieces]
     return domain.to_user(np.concatenate(clouds))
 
 
-def draw_solid(design: Design, ax: Any) -> None:
-    ax.scatter(*space_cloud(design).T, depthshade=False, **_CLOUD_STYLE)
-    draw_support(ax, design.points, design.weights, scale=0.7)
-    for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), design.variables, strict=True):
+def draw_solid(scene: Scene, ax: Any) -> None:
+    ax.scatter(*space_cloud(scene).T, depthshade=False, **_CLOUD_STYLE)
+    draw_support(ax, scene.points, scene.weights, scale=0.7)
+    for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), scene.variables, strict=True):
         axis.set_label_text(name, **AS_TEXT)
     ax.grid(False)
     ax.locator_params(nbins=4)
@@ -37,27 +37,27 @@ def draw_solid(design: Design, ax: Any) -> None:
     draw_legend(ax, gap=0.5)
 
 
-def draw_pairs(design: Design, ax: Any) -> None:
+def draw_pairs(scene: Scene, ax: Any) -> None:
     """A panel within `ax` for each pair of variables."""
-    cloud, n = space_cloud(design), min(len(design.variables), MOST_PAIRED)
+    cloud, n = space_cloud(scene), min(len(scene.variables), MOST_PAIRED)
     step = (1 - _BORDER) / (n - 1)
     for i, j in combinations(range(n), 2):
         corner = (_BORDER + i * step, _BORDER + (n - 1 - j) * step)
         panel = ax.inset_axes((*corner, step - _GAP, step - _GAP))
         panel.scatter(cloud[:, i], cloud[:, j], rasterized=True, **_CLOUD_STYLE)
-        draw_support(panel, *_projection(design, [i, j]), scale=min(1.0, 2.5 / n))
+        draw_support(panel, *_projection(scene, [i, j]), scale=min(1.0, 2.5 / n))
         panel.margins(0.12)
         panel.locator_params(nbins=3)
         panel.tick_params(labelsize="small", labelbottom=j == n - 1, labelleft=i == 0)
-        panel.set_xlabel(design.variables[i] if j == n - 1 else "", **AS_TEXT)
-        panel.set_ylabel(design.variables[j] if i == 0 else "", **AS_TEXT)
+        panel.set_xlabel(scene.variables[i] if j == n - 1 else "", **AS_TEXT)
+        panel.set_ylabel(scene.variables[j] if i == 0 else "", **AS_TEXT)
     handles = [panel.collections[-1]]
     ax.legend(handles, [SUPPORT_LABEL], loc="upper right", frameon=False, fontsize="small")
     ax.set_axis_off()
 
 
-def _projection(design: Design, axes: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def _projection(scene: Scene, axes: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """The marginal design: points that fall on one another add their weights."""
-    z = design._instance.domain.frame.inward(design.points)[:, axes].round(_SAME_PLACE_DIGITS)
+    z = scene.domain.frame.inward(scene.points)[:, axes].round(_SAME_PLACE_DIGITS)
     _, first, group = np.unique(z, axis=0, return_index=True, return_inverse=True)
-    return design.points[first][:, axes], np.bincount(group.ravel(), design.weights)
+    return scene.points[first][:, axes], np.bincount(group.ravel(), scene.weights)

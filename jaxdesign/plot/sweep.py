@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxdesign.plot.canvas import AS_TEXT, CHRISTOFFEL, SUPPORT, new_figure, save_figure
-from jaxdesign.results.design import Design
+from jaxdesign.proof.claim import Claim
 from jaxdesign.tables.text import FilePath
 
 _MOST_VARIABLES = 4
@@ -14,7 +14,7 @@ _LARGEST_MARKER = 14.0
 _WIDE = 100.0
 
 
-def save_sweep(name: str, values: np.ndarray, designs: Sequence[Design], path: FilePath) -> None:
+def save_sweep(name: str, values: np.ndarray, designs: Sequence[Claim], path: FilePath) -> None:
     """One panel for the criterion, and one for each of the first few variables."""
     variables = designs[0].variables[:_MOST_VARIABLES]
     figure = new_figure((6.5, 2.2 * (1 + len(variables))))

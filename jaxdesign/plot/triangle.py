@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jaxdesign.plot.canvas import AS_TEXT, FAINT, draw_legend
 from jaxdesign.plot.plane import draw_section
-from jaxdesign.results.design import Design
+from jaxdesign.plot.scene import Scene
 from jaxdesign.spec.polynomial import Terms
 
 _CORNERS = np.array([[0.5, 0.75**0.5], [0.0, 0.0], [1.0, 0.0]])
@@ -18,17 +18,17 @@ _DIVISIONS = 7
 _TICKED = 0.45
 
 
-def mixture_total(design: Design) -> float | None:
+def mixture_total(scene: Scene) -> float | None:
     """What the three variables add up to on the whole space, if they do."""
-    if len(design.variables) != 3:
+    if len(scene.variables) != 3:
         return None
-    pieces = design._instance.domain.pieces
+    pieces = scene.domain.pieces
     totals = set.intersection(*({_total(h) for h in p.equalities} - {None} for p in pieces))
-    return next((total for total in totals if total and total > _lows(design).sum()), None)
+    return next((total for total in totals if total and total > _lows(scene).sum()), None)
 
 
-def draw_triangle(design: Design, ax: Any, total: float) -> None:
-    lows = _lows(design)
+def draw_triangle(scene: Scene, ax: Any, total: float) -> None:
+    lows = _lows(scene)
     free = total - lows.sum()
     to_shares = np.linalg.inv(np.column_stack([_CORNERS, np.ones(3)]))
 
@@ -39,8 +39,8 @@ def draw_triangle(design: Design, ax: Any, total: float) -> None:
         return (x - lows) / free @ _CORNERS
 
     lines = np.linspace(-0.14, 1.14, _LINES), np.linspace(-0.14, 1.02, _LINES)
-    draw_section(design, ax, np.stack(np.meshgrid(*lines), axis=-1), lift, flatten)
-    for axis, name in enumerate(design.variables):
+    draw_section(scene, ax, np.stack(np.meshgrid(*lines), axis=-1), lift, flatten)
+    for axis, name in enumerate(scene.variables):
         _draw_scale(ax, axis, name, lows[axis], free)
     ax.set_aspect("equal")
     ax.set_axis_off()
@@ -62,8 +62,8 @@ def _draw_scale(ax: Any, axis: int, name: str, low: float, free: float) -> None:
     ax.text(*(corner + 0.14 * (corner - _CORNERS.mean(axis=0))), name, **centred)
 
 
-def _lows(design: Design) -> np.ndarray:
-    return np.min([piece.enclosure.low for piece in design._instance.domain.pieces], axis=0)
+def _lows(scene: Scene) -> np.ndarray:
+    return np.min([piece.enclosure.low for piece in scene.domain.pieces], axis=0)
 
 
 def _total(equality: Terms) -> float | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -17,6 +17,13 @@ from jaxdesign.proof.claim import Claim
 from jaxdesign.tables.points import read_points
 from jaxdesign.tables.tabulate import format_table
 from jaxdesign.tables.text import FilePath
+
+if TYPE_CHECKING:
+    import pandas
+    import sympy
+    from matplotlib.axes import Axes
+
+    from jaxdesign.proof.audit import Check
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,24 +45,34 @@ class Design(Claim):
         points, weights, none = np.zeros((0, len(variables))), np.zeros(0), cast(Any, None)
         return cls(variables, points, weights, np.nan, np.inf, "failed", none, none, 0.0, error)
 
+    @property
+    def criterion(self) -> str:
+        """The name of the criterion, such as "D"."""
+        self._require_points()
+        return str(self.certificate._choice)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The model's terms as text, in the order of the information matrix."""
+        return tuple(self._instance.regressors.texts)
+
     @cached_property
-    def regressors(self) -> list[Any]:
+    def regressors(self) -> list["sympy.Expr"]:
         """The model's terms, as SymPy polynomials."""
-        polynomial = self._instance.statement.polynomial
         values = self._instance.parameters
-        terms = map(polynomial, self._instance.regressors.texts)
+        terms = map(self._instance.statement.polynomial, self.terms)
         return [term.expr.subs(values) if term.parameters else term.expr for term in terms]
 
     @cached_property
     def information_matrix(self) -> np.ndarray:
         """M = Σ w f fᵀ, in the user's regressors and units."""
         instance = self._instance
-        terms = map(instance.statement.polynomial, instance.regressors.texts)
+        terms = map(instance.statement.polynomial, self.terms)
         rows = np.array([term.evaluate(self.points, instance.parameters) for term in terms])
         rows *= np.sqrt(self.weights)
         return rows @ rows.T
 
-    def sensitivity(self, points: Any) -> Any:
+    def sensitivity(self, points: Any) -> np.ndarray:
         """The Christoffel polynomial over its bound, at points of shape (..., n).
 
         For an optimal design it is at most 1 on the space, and 1 on the support.
@@ -64,6 +81,13 @@ class Design(Claim):
         x = read_points(points, self.variables)
         z = instance.domain.frame.inward(x.reshape(-1, len(self.variables)))
         return self._christoffel(instance, z).reshape(x.shape[:-1])[()]
+
+    def audit(self) -> list["Check"]:
+        """Check each claim anew, without the solver. They all hold if every check has passed."""
+        from jaxdesign.proof.audit import verify
+
+        self._require_points()
+        return verify(self)
 
     def save(self, path: FilePath) -> None:
         """Write the problem, the design and its proof as JSON, which `load` reads."""
@@ -74,19 +98,19 @@ class Design(Claim):
         """Write a column for each variable and one for the weights, in full precision."""
         write_csv(path, *self._table())
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pandas.DataFrame":
         """A pandas DataFrame with a column for each variable and one for the weights."""
         import pandas
 
         headers, rows = self._table()
         return pandas.DataFrame(rows, columns=headers)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the design on matplotlib axes, by default those of a new figure; return them."""
-        from jaxdesign.plot import draw_design
+        from jaxdesign.plot import Scene, draw_scene
 
         self._require_points()
-        return draw_design(self, ax)
+        return draw_scene(Scene.of(self), ax)
 
     def __str__(self) -> str:
         if self.error is not None:
@@ -95,7 +119,7 @@ class Design(Claim):
             [
                 format_table(*self._table()),
                 "",
-                f"{self.certificate._choice} value: {self.value:.10g}",
+                f"{self.criterion} value: {self.value:.10g}",
                 f"upper bound: {self.upper_bound:.10g}",
                 f"efficiency: at least {efficiency_text(self.efficiency_bound)} ({self.status})",
             ]
@@ -134,6 +158,6 @@ def weight_header(variables: tuple[str, ...]) -> str:
 def load(path: FilePath) -> Design:
     """Read a design that `Design.save` wrote. Nothing in the file is executed.
 
-    The file's claims are taken as they stand; `jaxdesign verify` checks them.
+    The file's claims are taken as they stand; `Design.audit` checks them.
     """
     return Design.of(read_claim(path))

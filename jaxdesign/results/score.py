@@ -1,13 +1,17 @@
 """The result of scoring a design."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxdesign.errors import InputError
 from jaxdesign.messages import efficiency_text
 from jaxdesign.runs.records import Figures
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
 _ROWS_LISTED = 20
 
@@ -20,14 +24,14 @@ class Score(Figures):
     def of(cls, record: Figures) -> "Score":
         return cls(**vars(record))
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pandas.DataFrame":
         """The variance that each fraction of the space stays below, as a pandas DataFrame."""
         import pandas
 
         fractions, variances = self._curve()
         return pandas.DataFrame({"fraction": fractions, "variance": variances})
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the fraction-of-design-space plot on matplotlib axes, or new ones; return them."""
         from jaxdesign.plot.fraction import draw_fractions
 

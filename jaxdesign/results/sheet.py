@@ -1,16 +1,19 @@
 """The result of a search for an exact design."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxdesign.files.csv_out import write_csv
 from jaxdesign.messages import efficiency_text
-from jaxdesign.results.design import Design
 from jaxdesign.runs.records import Plan
 from jaxdesign.tables.tabulate import format_table
 from jaxdesign.tables.text import FilePath
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,20 +28,22 @@ class RunSheet(Plan):
         """Write the new runs in their order, with a column for each variable."""
         write_csv(path, self.variables, self.runs)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pandas.DataFrame":
         """The new runs as a pandas DataFrame, with a column for each variable."""
         import pandas
 
         return pandas.DataFrame(self.runs, columns=list(self.variables))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw all the runs on matplotlib axes, by default those of a new figure; return them."""
+        from jaxdesign.plot import Scene, draw_scene
+
         every = np.vstack([self.existing, self.runs])
         points, counts = np.unique(every, axis=0, return_counts=True)
-        ax = replace(Design.of(self._optimum), points=points, weights=counts / len(every)).plot(ax)
         done = f", {len(self.existing)} of them existing" if len(self.existing) else ""
-        ax.title.set_text(f"{len(every)} runs at {len(points)} settings{done}")
-        return ax
+        title = f"{len(every)} runs at {len(points)} settings{done}"
+        scene = Scene.of(replace(self._optimum, points=points, weights=counts / len(every)))
+        return draw_scene(replace(scene, title=title), ax)
 
     def __str__(self) -> str:
         done = len(self.existing)

@@ -1,15 +1,18 @@
+import errno
 import json
 import os
 import subprocess
 import sys
 from importlib.metadata import version
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from jaxdesign import RecoveryError
-from jaxdesign.cli import cache, common, main, solve
+from jaxdesign import Problem, RecoveryError
+from jaxdesign.cli import cache, common, entry, main
+from jaxdesign.options import Options
 from tests.saved_designs import changed, path_of
 
 PROBLEM = """
@@ -28,7 +31,7 @@ def problem(tmp_path, monkeypatch):
 
 
 def raising(error):
-    def fail(*_):
+    def fail(*_, **__):
         raise error
 
     return fail
@@ -89,6 +92,8 @@ def test_verify_names_the_failed_check(tmp_path, capsys):
         ("solve p.toml --set a", "NAME=VALUE"),
         ("solve p.toml --set a=nan", "finite number"),
         ("solve p.toml --set aa=1", "Did you mean 'a'"),
+        ("solve p.toml --runs 3 --time-limit 0", "time_limit must be a positive number"),
+        ("evaluate p.toml runs.csv --time-limit nan", "time_limit must be a positive number"),
         ("solve p.toml --runs many", "invalid int"),
         ("solve p.toml --existing runs.csv", "needs --runs"),
         ("solve p.toml -o d.txt", "must end in .json or .csv"),
@@ -101,7 +106,7 @@ def test_verify_names_the_failed_check(tmp_path, capsys):
     ],
 )
 def test_bad_input_is_refused_before_solving(arguments, message, capsys, monkeypatch):
-    monkeypatch.setattr(solve, "solve", raising(AssertionError("The solve has started.")))
+    monkeypatch.setattr(Problem, "solve", raising(AssertionError("The solve has started.")))
     Path("runs.csv").write_text("x\n0\n")
     os.link("p.toml", "link.csv")
     assert main(arguments.split()) == 2
@@ -118,9 +123,44 @@ def test_bad_input_is_refused_before_solving(arguments, message, capsys, monkeyp
     ],
 )
 def test_a_solve_that_stops_leaves_one_line(error, status, message, capsys, monkeypatch):
-    monkeypatch.setattr(solve, "solve", raising(error))
+    monkeypatch.setattr(Problem, "solve", raising(error))
     assert main(["solve", "p.toml"]) == status
     assert capsys.readouterr() == ("", message)
+
+
+def test_set_reaches_a_sheet_and_its_score(capsys):
+    """The three runs -2, 0, 2 are the optimal design on [-2, 2]."""
+    assert main(["solve", "p.toml", "--set", "a=2", "--runs", "3", "-o", "s.csv"]) == 0
+    capsys.readouterr()
+    assert main(["evaluate", "p.toml", "s.csv", "--set", "a=2", "--json"]) == 0
+    score = json.loads(capsys.readouterr().out)
+    assert score["value"] == pytest.approx(4 * (4 / 27) ** (1 / 3))
+    assert score["outside"] == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "function"),
+    [("solve p.toml --runs 3", "solve_exact"), ("evaluate p.toml runs.csv", "evaluate")],
+)
+def test_flags_override_the_solver_table(arguments, function, monkeypatch):
+    seen = []
+
+    def stop(*given, **_):
+        seen.extend(argument for argument in given if isinstance(argument, Options))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(f"jaxdesign.runs.{function}", stop)
+    table = "[solver]\ndelta = 1\nseed = 7\ntime_limit = 9\nprogress = true"
+    Path("p.toml").write_text(PROBLEM + table, encoding="utf-8")
+    main([*arguments.split(), "--time-limit", "2.5", "--no-progress"])
+    assert [(o.delta, o.seed, o.time_limit, o.progress) for o in seen] == [(1, 7, 2.5, False)]
+
+
+def test_a_closed_pipe_is_silent_on_windows_too(capsys, monkeypatch):
+    monkeypatch.setattr(Problem, "solve", raising(OSError(errno.EINVAL, "Invalid argument")))
+    monkeypatch.setattr(entry, "sys", SimpleNamespace(**{**vars(sys), "platform": "win32"}))
+    assert main(["solve", "p.toml"]) == 141
+    assert capsys.readouterr() == ("", "")
 
 
 def test_help_and_version(capsys):

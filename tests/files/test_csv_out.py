@@ -62,9 +62,7 @@ def test_a_designs_exports_agree_and_keep_a_variable_called_weight_apart(tmp_pat
 
 def test_a_failed_member_of_a_batch_has_nothing_to_export(tmp_path):
     error = jd.EmptySpaceError("The space is empty.")
-    failed = jd.Design(
-        ("x",), np.empty((0, 1)), np.empty(0), 0.0, np.inf, "failed", None, None, error
-    )
+    failed = jd.Design.failed(("x",), error)
     path = tmp_path / "file"
     for export in (
         failed.to_frame,

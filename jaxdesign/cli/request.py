@@ -1,0 +1,63 @@
+"""The problem that a command is given: its file, and the flags that override the file."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import dataclass
+from typing import Any
+
+import jaxdesign as jd
+from jaxdesign.files.problem_file import read_constant, read_problem_file
+from jaxdesign.messages import check_keys, quote
+
+
+@dataclass(frozen=True)
+class Request:
+    """A problem, and the arguments for its methods."""
+
+    problem: jd.Problem
+    parameters: dict[str, float]  # those of `--set`
+    options: dict[str, Any]
+    steps: dict[str, float]
+
+
+def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
+    """The arguments that `read_request` reads."""
+    parser.add_argument("problem", metavar="PROBLEM.toml", help="the space, model and criterion")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="give a parameter another value; may be repeated",
+    )
+    parser.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="then return the best result so far"
+    )
+    parser.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show progress on standard error; by default only on a terminal",
+    )
+
+
+def read_request(arguments: argparse.Namespace) -> Request:
+    """Read and check the problem, and get ready to solve it. Only this loads JAX."""
+    file = read_problem_file(arguments.problem)
+    parameters = dict(map(_read_setting, arguments.set))
+    check_keys(parameters, file.space.parameters, "parameter")
+    flags = {"time_limit": arguments.time_limit, "progress": arguments.progress}
+    options = file.solver | {name: value for name, value in flags.items() if value is not None}
+
+    from jaxdesign.cli.cache import use_compilation_cache
+
+    use_compilation_cache()
+    problem = jd.Problem(file.space, file.model, file.criterion, moments=file.moments)
+    return Request(problem, parameters, options, file.steps)
+
+
+def _read_setting(setting: str) -> tuple[str, float]:
+    name, sign, value = map(str.strip, setting.partition("="))
+    if not (name and sign):
+        raise jd.InputError(f"--set takes NAME=VALUE, as in --set r=0.3, not {quote(setting)}.")
+    return name, read_constant(value, f"The value of {name} in --set")
