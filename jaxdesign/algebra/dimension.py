@@ -1,30 +1,53 @@
-"""How many polynomials of a given degree stay independent once the equalities hold."""
+"""How many polynomials of a given degree stay independent once the equalities hold.
 
-from collections.abc import Sequence
+Groups of variables that share no equality multiply. If hₜ counts the independent polynomials that
+a group gains at degree t, the whole has the convolution of the groups' counts.
+"""
+
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import combinations
-from math import comb
 
+import numpy as np
+
+from jaxdesign.algebra.groups import axes_of, restricted, tied
 from jaxdesign.algebra.polynomials import Exponent, graded
 from jaxdesign.spec.polynomial import Terms
 
+# More than any relaxation can hold, so counting further would tell nothing.
+CAP = 10**6
 
-def dimension(equalities: Sequence[Terms], n: int, degree: int, cap: int = 10**6) -> int:
+
+def dimension(equalities: Sequence[Terms], n: int, degree: int, cap: int = CAP) -> int:
     """The dimension of the polynomials up to `degree`, modulo the equalities.
 
-    It counts the monomials that no leading term of a Gröbner basis divides, and stops past `cap`.
+    Past `cap` the result is only known to be larger than that.
     """
-    if not equalities:
-        return comb(n + degree, n)
+    counts = []
+    for group in tied(map(axes_of, equalities), range(n)):
+        own = [restricted(h, group) for h in equalities if axes_of(h) <= set(group)]
+        counts.append(by_degree(own, len(group), degree, cap))
+    return combined(counts, degree)
+
+
+def combined(counts: Iterable[Sequence[int]], degree: int) -> int:
+    """The dimension up to `degree` on a product of sets, from each one's counts by degree."""
+    total = np.ones(1, object)
+    for count in counts:
+        total = np.convolve(total, np.array([*count, 0], object))[: degree + 1]
+    return int(total[: degree + 1].sum())
+
+
+def by_degree(equalities: Sequence[Terms], n: int, degree: int, cap: int = CAP) -> list[int]:
+    """How many monomials of each degree no leading term of a Gröbner basis divides."""
     leads = _leading_terms(tuple(tuple(sorted(h.items())) for h in equalities))
-    layer, count = {(0,) * n}, 0
-    for _ in range(degree + 1):
+    layer, counts = {(0,) * n}, list[int]()
+    while len(counts) <= degree and sum(counts) <= cap:
+        if counts:
+            layer = {(*e[:i], e[i] + 1, *e[i + 1 :]) for e in layer for i in range(n)}
         layer = {e for e in layer if not any(_divides(lead, e) for lead in leads)}
-        count += len(layer)
-        if count > cap:
-            break
-        layer = {(*e[:i], e[i] + 1, *e[i + 1 :]) for e in layer for i in range(n)}
-    return count
+        counts.append(len(layer))
+    return counts
 
 
 def _divides(lead: tuple[tuple[int, int], ...], exponent: Exponent) -> bool:

@@ -20,6 +20,8 @@ from jaxdesign.geometry.region import ON_BOUNDARY, Region
 from jaxdesign.messages import quote
 from jaxdesign.model.instance import Instance
 from jaxdesign.relaxation.layout import Layout
+from jaxdesign.spec.names import Scope
+from jaxdesign.spec.parse import parse_polynomial
 from jaxdesign.spec.polynomial import Polynomial
 
 
@@ -41,7 +43,9 @@ class Family:
         self.moves = any(g.parameters for part in statement.space._parts for g in part.polynomials)
         self.clouds = [Cloud.of(layout.region, layout.cloud) for layout in layouts]
         self._nodes: list[Any] = [layout.nodes for layout in layouts]
-        self._walls = [Interpolant.build(p.part.polynomials, n) for p in instance.domain.pieces]
+        pieces = instance.domain.pieces if self.moves else ()
+        self._rows = [_rows(piece, statement.space._scope) for piece in pieces]
+        self._walls = [Interpolant.build(rows, n) for rows in self._rows]
         self._limits = _mean_limits(instance)
         self._means = Interpolant.build([polynomial for polynomial, _, _ in self._limits], n)
         self._check()
@@ -87,10 +91,10 @@ class Family:
     def _regions(self, theta: Array, frame: Frame) -> tuple[Region, ...]:
         if not self.moves:
             return tuple(self.instance.domain.regions)
-        regions = []
-        for piece, walls in zip(self.instance.domain.pieces, self._walls, strict=True):
+        regions, pieces = [], self.instance.domain.pieces
+        for piece, rows, walls in zip(pieces, self._rows, self._walls, strict=True):
             z = piece.region.frame.outward(walls.grid)
-            values = evaluate(piece.part.polynomials, frame, z, self._named(theta))
+            values = evaluate(rows, frame, z, self._named(theta))
             regions.append(piece.region._replace(constraints=walls(values)))
         return tuple(regions)
 
@@ -126,11 +130,23 @@ class Family:
             )
 
 
+def _rows(piece: Piece, scope: Scope) -> list[Polynomial]:
+    """The polynomial of each row of the piece's region."""
+    part, m = piece.part, len(piece.part.inequalities)
+    products = (
+        "*".join(f"({scope.variables[axis]} - ({level!r}))" for level in levels)
+        for axis, levels in part.levels.items()
+    )
+    zeros = [parse_polynomial(text, scope) for text in products]
+    return part.polynomials[:m] + zeros + part.polynomials[m:]
+
+
 def _is_generic(piece: Piece) -> bool:
     """Whether the piece has the constraints of its part, one for one."""
     degrees = [max(map(sum, h)) for h in piece.equalities]
     written = [h.polynomial.degree for h in piece.part.equalities]
-    return len(piece.inequalities) == len(piece.part.inequalities) and degrees == written
+    same = degrees == written and piece.levels == piece.part.levels
+    return same and len(piece.inequalities) == len(piece.part.inequalities)
 
 
 def _mean_limits(instance: Instance) -> list[tuple[Polynomial, Polynomial, float]]:

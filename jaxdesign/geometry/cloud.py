@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxdesign.geometry.domain import Domain, Piece, empty_space
+from jaxdesign.geometry.domain import Domain
+from jaxdesign.geometry.piece import Piece, empty_space
 from jaxdesign.geometry.region import ON_BOUNDARY, Region
 
 _FEWEST_DRAWS = 64

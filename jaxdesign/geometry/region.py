@@ -1,5 +1,6 @@
 """One basic part of the space, in coordinates where the whole space fills [-1, 1]ⁿ."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,26 @@ _RIDGE_OF_PUSHES = 1e-7
 _STICKY_STEPS = 12
 _LET_GO = 6
 _OVERSHOOT = 0.3
+# Wider than [-1, 1], so the keys of two axes never mix.
+_RUNG = 4.0
+
+
+class Ladder(NamedTuple):
+    """The levels of several axes in one sorted table, so that one search finds all the nearest."""
+
+    values: np.ndarray  # (K,): those of one axis after another, within [-1, 1]
+    keys: np.ndarray  # (K,): where each stops being the nearest, plus _RUNG times its axis
+
+    @classmethod
+    def of(cls, levels: Mapping[int, np.ndarray]) -> "Ladder":
+        axes = sorted(levels)
+        keys = [np.r_[(levels[a][:-1] + levels[a][1:]) / 2, _RUNG / 2] + _RUNG * a for a in axes]
+        return cls(np.concatenate([levels[a] for a in axes]), np.concatenate(keys))
+
+    def nearest(self, local: Any, xp: Any = np) -> Any:
+        """The nearest level of each coordinate (ℓ, n). On other axes the result means nothing."""
+        keys = xp.clip(local, -1.0, 1.0) + _RUNG * np.arange(local.shape[-1])
+        return xp.asarray(self.values)[xp.searchsorted(self.keys[:-1], keys)]
 
 
 class Region(NamedTuple):
@@ -29,9 +50,9 @@ class Region(NamedTuple):
     frame: Frame  # the part's own box, in which the constraints are written
     constraints: Polynomials
     equality: np.ndarray  # (m,) bool
-    # For equalities that list levels too close for their expanded polynomial to locate:
+    # For the rows of levels that are too close, or too many, for a polynomial to locate:
     axes: np.ndarray | None = None  # (m, n): the variable of each as a unit vector, else 0
-    levels: np.ndarray | None = None  # (m, most levels), in the part's own box
+    levels: Ladder | None = None  # in the part's own box
 
     @property
     def listed(self) -> Any:
@@ -48,9 +69,8 @@ class Region(NamedTuple):
         distances, normals = values / lengths, gradients / lengths[..., None]
         if self.axes is None or self.levels is None:
             return distances, normals
-        gaps = (local @ self.axes.T)[..., None] - self.levels
-        nearest = xp.take_along_axis(gaps, xp.abs(gaps).argmin(axis=-1, keepdims=True), axis=-1)
-        distances = xp.where(self.listed, nearest[..., 0], distances)
+        gaps = (local - self.levels.nearest(local, xp)) @ self.axes.T
+        distances = xp.where(self.listed, gaps, distances)
         return distances, xp.where(self.listed[:, None], self.axes, normals)
 
     def misses(self, distances: Any, xp: Any = np) -> Any:
@@ -66,8 +86,8 @@ class Region(NamedTuple):
         """The set where the equalities alone hold."""
         kept = self.constraints.coefficients[:, self.equality]
         equalities = self.constraints._replace(coefficients=kept)
-        tables = (None if table is None else table[self.equality] for table in self[3:])
-        return Region(self.frame, equalities, self.equality[self.equality], *tables)
+        axes = None if self.axes is None else self.axes[self.equality]
+        return Region(self.frame, equalities, self.equality[self.equality], axes, self.levels)
 
     @property
     def resolution(self) -> float:

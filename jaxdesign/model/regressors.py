@@ -182,7 +182,9 @@ def _check_spread(
 ) -> None:
     """Refuse to drop monomials unless the user wrote the equalities that explain it."""
     every = exponents(n, statement.model.degree)
-    if len(kept) < len(every) and not all(part.equalities for part in statement.space._parts):
+    if len(kept) < len(every) and not all(
+        part.equalities or part.levels for part in statement.space._parts
+    ):
         names, known = statement.space.variables, set(kept)
         lost = ", ".join(quote(monomial_text(e, names)) for e in every if e not in known)
         raise SingularModelError(

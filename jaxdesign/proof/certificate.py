@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdesign.algebra.basis import Basis
-from jaxdesign.algebra.dimension import dimension
 from jaxdesign.criteria.base import psd_root
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import DesignError, InputError
@@ -165,7 +164,7 @@ def _is_unisolvent(instance: Instance, piece: Piece, proof: PartProof) -> bool:
         and len(proof.grams[0]) == proof.basis.size(order)
         and order >= instance.regressors.basis.degree
         and 2 * order >= instance.means.polynomials.degrees.max(initial=0)
-        and len(proof.nodes) == dimension(piece.equalities, n, 2 * order, len(proof.nodes))
+        and len(proof.nodes) == piece.dimension(2 * order, len(proof.nodes))
         and bool(np.abs(region.distances(proof.nodes)[0][:, m:]).max(initial=0) <= _ON_VARIETY)
     )
 

@@ -6,7 +6,6 @@ from math import comb
 import numpy as np
 
 from jaxdesign.algebra.basis import Basis
-from jaxdesign.algebra.dimension import dimension
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import TooLargeError
 from jaxdesign.geometry.cloud import sample, spread
@@ -96,8 +95,7 @@ class Hierarchy:
         return 4e-10 * nodes**3 + iterations * (each + nodes**2 / 2e9)
 
     def _counts(self, degree: int) -> list[int]:
-        n, cap = len(self._domain.frame.half), 30_000
-        return [dimension(piece.equalities, n, degree, cap) for piece in self._domain.pieces]
+        return [piece.dimension(degree, cap=30_000) for piece in self._domain.pieces]
 
     def _shapes(self, order: int) -> list[tuple[int, int, int]]:
         """About how many blocks there are of each shape."""

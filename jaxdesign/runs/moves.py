@@ -33,7 +33,7 @@ class Walls(NamedTuple):
     def of(cls, hierarchy: Hierarchy) -> "Walls":
         domain = hierarchy.instance.domain
         n, counts = len(domain.frame.half), [len(region.equality) for region in domain.regions]
-        terms = [t for piece in domain.pieces for t in piece.inequalities + piece.equalities]
+        terms = [t for piece in domain.pieces for t in piece.polynomials]
         every = Region(
             Frame(np.zeros(n), np.ones(n)),
             Polynomials.stack([domain.frame.shift(t) for t in terms], n, unit=True),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.errors import InputError
+from jaxdesign.spec import rounding
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Polynomial
 
@@ -46,30 +47,41 @@ def contains(
     return inside
 
 
+def meets(
+    polynomial: Polynomial,
+    is_equality: bool,
+    points: np.ndarray,
+    steps: np.ndarray,
+    parameters: Mapping[str, float],
+) -> np.ndarray:
+    """Whether a constraint holds at points (ℓ, n), up to what the steps along all axes change."""
+    with np.errstate(all="ignore"):
+        value = polynomial.evaluate(points, parameters)
+        miss = np.abs(value) if is_equality else -value
+        rows = np.flatnonzero(miss > 0)
+        moved, slack = points[rows], np.zeros(len(rows))
+        for axis in np.flatnonzero(np.any(polynomial.support, axis=0)) if len(rows) else ():
+            moved[:, axis] += steps[rows, axis]
+            slack += np.abs(polynomial.evaluate(moved, parameters) - value[rows])
+            moved[:, axis] = points[rows, axis]
+        miss[rows] -= np.where(np.isfinite(slack), slack, 0.0)
+    return miss <= 0
+
+
 def _in_part(part: Part, points: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
+    shape, points = points.shape[:-1], points.reshape(-1, points.shape[-1]).copy()
     lengths = _typical_lengths(part, points.shape[-1], parameters)
     steps = MEMBERSHIP_TOLERANCE * np.maximum(np.abs(points), lengths)
     inside = np.isfinite(points).all(axis=-1)
-    for constraint in part.inequalities:
-        value, slack = _value_and_slack(constraint.polynomial, points, steps, parameters)
-        inside &= value >= -slack
-    for constraint in part.equalities:
-        value, slack = _value_and_slack(constraint.polynomial, points, steps, parameters)
-        inside &= np.abs(value) <= slack
-    return inside
-
-
-def _value_and_slack(
-    polynomial: Polynomial, points: np.ndarray, steps: np.ndarray, parameters: Mapping[str, float]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The value, and how much the steps along all the axes together can change it."""
-    value = polynomial.evaluate(points, parameters)
-    slack = np.zeros_like(value)
-    for axis in np.flatnonzero(np.any(polynomial.support, axis=0)):
-        moved = points.copy()
-        moved[..., axis] += steps[..., axis]
-        slack = slack + np.abs(polynomial.evaluate(moved, parameters) - value)
-    return value, np.where(np.isfinite(slack), slack, 0.0)
+    # A coordinate near a level stands for that level, which then meets a constraint or does not.
+    for axis, levels in part.levels.items():
+        level = np.array(levels)[rounding.nearest(levels, points[:, axis])]
+        inside &= np.abs(points[:, axis] - level) <= steps[:, axis]
+        points[:, axis], steps[:, axis] = level, rounding.doubt(levels, level)
+    for is_equality, constraints in ((False, part.inequalities), (True, part.equalities)):
+        for constraint in constraints:
+            inside &= meets(constraint.polynomial, is_equality, points, steps, parameters)
+    return inside.reshape(shape)
 
 
 def _typical_lengths(part: Part, n: int, parameters: Mapping[str, float]) -> np.ndarray:
@@ -79,6 +91,9 @@ def _typical_lengths(part: Part, n: int, parameters: Mapping[str, float]) -> np.
     term along that axis. The median discards the odd constraint that is nearly parallel to it.
     """
     logs: list[list[float]] = [[] for _ in range(n)]
+    for axis, levels in part.levels.items():
+        if sizes := [abs(level) for level in levels if level]:
+            logs[axis].append(math.log(statistics.median_high(sizes)))
     for polynomial in part.polynomials:
         terms = polynomial.terms(parameters)
         for axis in range(n):

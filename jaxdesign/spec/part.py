@@ -9,9 +9,8 @@ from jaxdesign.errors import EmptySpaceError, InputError
 from jaxdesign.messages import quote
 from jaxdesign.spec.limits import MAX_CONSTRAINTS, check_limit
 from jaxdesign.spec.names import Scope
-from jaxdesign.spec.parse import Relation, parse_polynomial, parse_relations
+from jaxdesign.spec.parse import Relation, parse_relations
 from jaxdesign.spec.polynomial import Polynomial
-from jaxdesign.spec.scalars import number_text
 
 
 @dataclass(frozen=True)
@@ -43,12 +42,12 @@ class Part:
     def build(
         cls, texts: Iterable[str], levels: Mapping[str, tuple[float, ...]], scope: Scope
     ) -> "Part":
-        """Parse constraints, and turn the levels of each named variable into an equality."""
+        """Parse the constraints, and file the levels of each named variable under its axis."""
         texts = tuple(dict.fromkeys(texts))
         check_limit(len(texts), MAX_CONSTRAINTS, "The number of constraints", "Use fewer.")
         by_index = {i: levels[name] for i, name in enumerate(scope.variables) if name in levels}
         inequalities: list[Constraint] = []
-        equalities = [_on_levels(scope.variables[i], by_index[i], scope) for i in by_index]
+        equalities: list[Constraint] = []
         conditions = []
         for text in texts:
             for relation in parse_relations(text, scope):
@@ -85,9 +84,3 @@ class Part:
 def _is_met(relation: Relation, parameters: Mapping[str, float]) -> bool:
     value = relation.polynomial.constant(parameters)
     return value == 0 if relation.is_equality else value >= 0
-
-
-def _on_levels(name: str, levels: tuple[float, ...], scope: Scope) -> Constraint:
-    factors = (f"({name} {'+' if v < 0 else '-'} {number_text(abs(v))})" for v in levels)
-    source = f"{name} in {{{', '.join(map(number_text, levels))}}}"
-    return Constraint(parse_polynomial("*".join(factors), scope), source)

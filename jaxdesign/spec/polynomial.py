@@ -57,6 +57,11 @@ class Polynomial:
         return self._text
 
     @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the axes."""
+        return self._variables
+
+    @property
     def root(self) -> tree.Node:
         """The syntax tree, as written."""
         return self._root

@@ -33,9 +33,9 @@ def test_a_side_of_a_range_may_be_open(open_side):
     assert terms(part.inequalities) == [{(1, 0): 1}]
 
 
-def test_levels_become_one_equality():
+def test_levels_are_kept_apart_from_the_equalities():
     [part] = Space({"x": None, "y": Levels(1, -1, 0, 1)})._parts
-    assert terms(part.equalities) == [{(0, 3): 1, (0, 1): -1}]
+    assert part.equalities == ()
     assert part.levels == {1: (-1.0, 0.0, 1.0)}
     assert Levels(np.array([0, 1])) == Levels(0, 1)
 

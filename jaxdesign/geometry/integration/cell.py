@@ -14,7 +14,7 @@ from jaxdesign.geometry.integration.chart import ZERO, Chart
 from jaxdesign.geometry.integration.law import Law, Plan, discrete, disjoint_union, product
 from jaxdesign.geometry.integration.shapes import NoUniformLawError, chart_law
 from jaxdesign.spec.polynomial import Terms
-from jaxdesign.spec.scalars import exact
+from jaxdesign.spec.rounding import meant
 
 _MOST_COMBINATIONS = 2**20
 _MOST_SLICES = 2**10
@@ -35,12 +35,14 @@ class Cell:
     def of(cls, piece: Piece, frame: Frame) -> "Cell":
         levels = {
             axis: {
-                (exact(v) - Fraction(frame.centre[axis])) / Fraction(frame.half[axis]) for v in vs
+                (meant(piece.part.levels[axis], v) - Fraction(frame.centre[axis]))
+                / Fraction(frame.half[axis])
+                for v in vs
             }
-            for axis, vs in piece.part.levels.items()
+            for axis, vs in piece.levels.items()
         }
         inequalities = [frame.shift(g) for g in piece.inequalities]
-        equalities = [frame.shift(h) for h in piece.equalities[len(levels) :]]
+        equalities = [frame.shift(h) for h in piece.equalities]
         low, high = frame.inward(piece.enclosure.low), frame.inward(piece.enclosure.high)
         return cls(inequalities, equalities, levels, low, high, frame.half)
 

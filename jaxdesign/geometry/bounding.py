@@ -1,0 +1,130 @@
+"""The box of a part, which may have levels as well as constraints."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+
+from jaxdesign.algebra.exact import vanishing
+from jaxdesign.algebra.groups import tied
+from jaxdesign.errors import EmptySpaceError
+from jaxdesign.geometry.combinations import Levels, combinations
+from jaxdesign.geometry.constraints import Rule
+from jaxdesign.geometry.enclosure import Enclosure, enclose
+from jaxdesign.geometry.enclosure.box import above, below
+from jaxdesign.spec import rounding
+from jaxdesign.spec.polynomial import Terms
+from jaxdesign.spec.scalars import exact
+
+# Exact algebra on the polynomial that vanishes on more levels than this takes minutes.
+MOST_ROOTS = 100
+# Listing this many combinations of tied levels takes some tens of milliseconds.
+_MOST_LISTED = 20_000
+# Each round moves the ends of a variable inward to its levels, which rarely moves others again.
+_ROUNDS = 4
+
+
+def bound(
+    rules: Sequence[Rule], levels: Levels, names: Sequence[str], claim: Enclosure | None = None
+) -> Enclosure:
+    """A box around a part, whose ends on an axis with levels are levels.
+
+    A `claim` is returned in its place, and counts as proved only if it holds the box found.
+    """
+    box = _around_levels(rules, levels, names) if levels else _enclose(rules, [], [], names)
+    if claim is None:
+        return box
+    if levels and not _holds(claim, box) and max(map(len, levels.values())) <= MOST_ROOTS:
+        with suppress(EmptySpaceError):
+            box = _between_levels(rules, levels, names, box)
+    return Enclosure(claim.low, claim.high, box.proved and _holds(claim, box))
+
+
+def within(levels: Levels, box: Enclosure) -> dict[int, tuple[float, ...]]:
+    """The levels that the box does not rule out."""
+    kept = {}
+    for axis, own in levels.items():
+        first = np.searchsorted(own, box.low[axis])
+        kept[axis] = own[first : np.searchsorted(own, box.high[axis], "right")]
+    if not all(kept.values()):
+        raise EmptySpaceError
+    return kept
+
+
+def _around_levels(rules: Sequence[Rule], levels: Levels, names: Sequence[str]) -> Enclosure:
+    """List the levels that constraints tie only to each other, and take the rest as ranges."""
+    n, possible = len(names), dict(levels)
+    on_levels = [rule for rule in rules if rule.axes and rule.axes <= levels.keys()]
+    unlisted: set[int] = set()
+    for group in tied((rule.axes for rule in on_levels), levels):
+        if among := [rule for rule in on_levels if rule.axes <= set(group)]:
+            points = combinations({axis: levels[axis] for axis in group}, among, n, _MOST_LISTED)
+            if points is None:
+                unlisted.update(group)
+            elif not len(points):
+                raise EmptySpaceError
+            else:
+                possible |= {
+                    a: tuple(np.unique(points[:, i]).tolist()) for i, a in enumerate(group)
+                }
+    rest = [r for r in rules if not r.axes or not r.axes <= levels.keys() - unlisted]
+    for _ in range(_ROUNDS):
+        ranges = [
+            side
+            for axis, own in possible.items()
+            for side in _range(axis, n, own, levels[axis], widened=axis in unlisted)
+        ]
+        box = _enclose(rest, ranges, [], names)
+        margins = np.zeros(n)
+        for axis, own in possible.items():
+            margins[axis] = rounding.doubt(levels[axis], np.array([own[0], own[-1]])).max()
+        before = possible
+        possible = within(before, Enclosure(box.low - margins, box.high + margins, box.proved))
+        if possible == before:
+            break
+    for axis, own in possible.items():
+        box.low[axis], box.high[axis] = below(exact(own[0])), above(exact(own[-1]))
+    return box
+
+
+def _range(
+    axis: int, n: int, possible: tuple[float, ...], every: tuple[float, ...], *, widened: bool
+) -> list[Terms]:
+    """The two inequalities that hold a variable between its first and last possible level."""
+    ends = (possible[0], possible[-1])
+    low, high = (rounding.meant(every, end) for end in ends)
+    if widened:
+        margin = Fraction(rounding.doubt(every, np.array(ends)).max())
+        low, high = low - margin, high + margin
+    return [vanishing([low], axis, n), {e: -c for e, c in vanishing([high], axis, n).items()}]
+
+
+def _between_levels(
+    rules: Sequence[Rule], levels: Levels, names: Sequence[str], box: Enclosure
+) -> Enclosure:
+    """The box narrowed by the gaps between levels, through the polynomials that vanish on them."""
+    zeros = [
+        vanishing([rounding.meant(own, level) for level in own], axis, len(names))
+        for axis, own in levels.items()
+    ]
+    finer = _enclose(rules, [], zeros, names)
+    if not finer.proved:
+        return box
+    if not box.proved:
+        return finer
+    return Enclosure(np.maximum(box.low, finer.low), np.minimum(box.high, finer.high), True)
+
+
+def _enclose(
+    rules: Sequence[Rule], inequalities: list[Terms], equalities: list[Terms], names: Sequence[str]
+) -> Enclosure:
+    return enclose(
+        inequalities + [rule.terms for rule in rules if not rule.is_equality],
+        equalities + [rule.terms for rule in rules if rule.is_equality],
+        names,
+    )
+
+
+def _holds(outer: Enclosure, inner: Enclosure) -> bool:
+    return bool((outer.low <= inner.low).all() and (inner.high <= outer.high).all())
