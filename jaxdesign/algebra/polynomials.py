@@ -85,8 +85,24 @@ class Polynomials(NamedTuple):
         degree = (self.factors < len(self.slopes)).sum(1)
         return ((self.coefficients != 0) * degree[:, None]).max(0, initial=0)
 
+    @property
+    def uses(self) -> np.ndarray:
+        """Which variables each polynomial has, shape (m, n)."""
+        has = np.zeros((len(self.factors), len(self.slopes) + 1))
+        has[np.arange(len(has))[:, None], self.factors] = 1.0
+        return (self.coefficients != 0).T @ has[:, :-1] > 0
+
+    def on_axes(self, axes: np.ndarray) -> "Polynomials":
+        """The same polynomials in these sorted variables alone. They must use no others."""
+        renamed = np.full(len(self.slopes) + 1, -1)
+        renamed[np.append(axes, -1)] = np.arange(len(axes) + 1)
+        factors = renamed[self.factors]
+        kept = np.flatnonzero((factors >= 0).all(axis=1))
+        slopes = self.slopes[np.ix_(axes, kept, kept)]
+        return Polynomials(factors[kept], self.coefficients[kept], slopes)
+
     def monomials(self, z: Any, xp: Any = np) -> Any:
-        padded = xp.concatenate([z, xp.ones_like(z[..., :1])], axis=-1)
+        padded = xp.concatenate([z, xp.ones_like(z, shape=(*z.shape[:-1], 1))], axis=-1)
         product = padded[..., self.factors[:, 0]]
         for column in range(1, self.factors.shape[1]):
             product = product * padded[..., self.factors[:, column]]

@@ -204,18 +204,20 @@ def _region(
         np.arange(len(shifted)) >= len(inequalities),
     )
     constrained = frozenset().union(*map(axes_of, inequalities + equalities))
-    axes, listed = np.zeros((len(shifted), n)), {}
+    axes, ladder = np.zeros((len(shifted), n)), {}
     for row, (axis, values) in enumerate(levels.items(), start=len(inequalities)):
         every, centre, half = part.levels[axis], own.centre[axis], own.half[axis]
         offsets = np.array(values) - centre
         if axis in constrained:
             offsets = np.array([rounding.meant(every, v) - Fraction(centre) for v in values], float)
         local = offsets / half
+        # Repeats make the table as long at any parameter values, so that it can be batched.
+        ladder[axis] = np.append(local, [local[-1]] * (len(every) - len(local)))
         if not shifted[row] or _least_slope(shifted[row], axis, local) < _GENTLE:
-            # Repeats make the table as long at any parameter values, so that it can be batched.
-            listed[axis] = np.pad(local, (0, len(every) - len(local)), "edge")
             axes[row, axis] = 1.0
-    return region._replace(axes=axes, levels=Ladder.of(listed)) if listed else region
+    if not levels:
+        return region
+    return region._replace(axes=axes if axes.any() else None, levels=Ladder.of(ladder, n))
 
 
 def _least_slope(zeros: Terms, axis: int, roots: np.ndarray) -> float:

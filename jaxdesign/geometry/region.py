@@ -1,11 +1,14 @@
 """One basic part of the space, in coordinates where the whole space fills [-1, 1]ⁿ."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxdesign.algebra.groups import tied
 from jaxdesign.algebra.polynomials import Frame, Polynomials
+from jaxdesign.geometry import projection
+from jaxdesign.geometry.linearised import dot
 
 # Distances are first-order ones, |g| / |∇g|, in the coordinates of the part's own box.
 ON_BOUNDARY = 1e-9
@@ -15,33 +18,41 @@ SHORTEST_GRADIENT = 1e-9
 # Where a gradient is as short as SINGULAR, a value within _NOISE of 0 says nothing of distance.
 SINGULAR = 1e-7
 _NOISE = 4e-15
-PROJECTION_STEPS = 60
-_LONGEST_STEP = 1.0
-_RIDGE = 1e-12
-_RIDGE_OF_PUSHES = 1e-7
-_STICKY_STEPS = 12
-_LET_GO = 6
-_OVERSHOOT = 0.3
 # Wider than [-1, 1], so the keys of two axes never mix.
 _RUNG = 4.0
+# With this many entries in all its normals, a region is quicker to project on than to split.
+_SMALL = 32
 
 
 class Ladder(NamedTuple):
     """The levels of several axes in one sorted table, so that one search finds all the nearest."""
 
     values: np.ndarray  # (K,): those of one axis after another, within [-1, 1]
-    keys: np.ndarray  # (K,): where each stops being the nearest, plus _RUNG times its axis
+    keys: np.ndarray  # (K,): where each stops being the nearest, plus its axis's offset
+    offsets: np.ndarray  # (n,): of each axis; 0 if it has no levels
 
     @classmethod
-    def of(cls, levels: Mapping[int, np.ndarray]) -> "Ladder":
-        axes = sorted(levels)
-        keys = [np.r_[(levels[a][:-1] + levels[a][1:]) / 2, _RUNG / 2] + _RUNG * a for a in axes]
-        return cls(np.concatenate([levels[a] for a in axes]), np.concatenate(keys))
+    def of(cls, levels: Mapping[int, np.ndarray], n: int) -> "Ladder":
+        values, offsets = [levels[axis] for axis in sorted(levels)], np.zeros(n)
+        offsets[sorted(levels)] = _RUNG * np.arange(1, len(levels) + 1)
+        keys = [np.r_[own[:-1] / 2 + own[1:] / 2, _RUNG / 2] for own in values]
+        shifts = np.repeat(offsets[offsets > 0], list(map(len, values)))
+        return cls(np.concatenate(values), np.concatenate(keys) + shifts, offsets)
 
     def nearest(self, local: Any, xp: Any = np) -> Any:
         """The nearest level of each coordinate (ℓ, n). On other axes the result means nothing."""
-        keys = xp.clip(local, -1.0, 1.0) + _RUNG * np.arange(local.shape[-1])
+        keys = xp.clip(local, -1.0, 1.0) + self.offsets
         return xp.asarray(self.values)[xp.searchsorted(self.keys[:-1], keys)]
+
+
+class Split(NamedTuple):
+    """A region as a product. A plain axis has a range or levels, and no other constraint."""
+
+    plain: np.ndarray  # (n,) bool
+    low: np.ndarray  # (n,): the ranges of the plain axes in z; infinite for the others
+    high: np.ndarray
+    ends: np.ndarray  # (m,): for a row that is an end of such a range, where it is in z; else NaN
+    uses: np.ndarray  # (m, n) bool: the axes of each row
 
 
 class Region(NamedTuple):
@@ -50,9 +61,16 @@ class Region(NamedTuple):
     frame: Frame  # the part's own box, in which the constraints are written
     constraints: Polynomials
     equality: np.ndarray  # (m,) bool
-    # For the rows of levels that are too close, or too many, for a polynomial to locate:
+    # The rows of levels that are too close, or too many, for a polynomial to locate:
     axes: np.ndarray | None = None  # (m, n): the variable of each as a unit vector, else 0
-    levels: Ladder | None = None  # in the part's own box
+    levels: Ladder | None = None  # of all the axes that have some, in the part's own box
+
+    @property
+    def stepped(self) -> np.ndarray:
+        """Which axes have levels."""
+        return (
+            np.zeros(len(self.frame.half), bool) if self.levels is None else self.levels.offsets > 0
+        )
 
     @property
     def listed(self) -> Any:
@@ -63,7 +81,7 @@ class Region(NamedTuple):
         """Signed distances (ℓ, m), positive inside, and inward unit normals (ℓ, m, n)."""
         local = self.frame.inward(z)
         gradients = self.constraints.gradients(local, xp)
-        lengths = xp.sqrt((gradients**2).sum(-1) + SHORTEST_GRADIENT**2)
+        lengths = xp.sqrt(dot(gradients, gradients, xp) + SHORTEST_GRADIENT**2)
         values = self.constraints.values(local, xp)
         values = xp.where((lengths <= SINGULAR) & (xp.abs(values) <= _NOISE), 0.0, values)
         distances, normals = values / lengths, gradients / lengths[..., None]
@@ -77,85 +95,123 @@ class Region(NamedTuple):
         """The signed distances to the constraints that fail, and 0 for the others."""
         return xp.where(self.equality, distances, xp.minimum(distances, 0.0))
 
-    def violation(self, z: np.ndarray) -> np.ndarray:
+    def violation(self, z: Any, xp: Any = np) -> Any:
         """How far outside each point lies."""
-        return np.abs(self.misses(self.distances(z)[0])).max(-1, initial=0.0)
+        if xp is not np or self._is_small:
+            return self._worst(self.distances(z, xp)[0], xp)
+        split = self.split()
+        worst = np.abs((self._on_plain(split, z) - z) / self.frame.half).max(axis=-1)
+        for axes, _, group in self._groups(split):
+            worst = np.maximum(worst, group._worst(group.distances(z[..., axes])[0]))
+        return worst
 
     @property
     def variety(self) -> "Region":
         """The set where the equalities alone hold."""
-        kept = self.constraints.coefficients[:, self.equality]
-        equalities = self.constraints._replace(coefficients=kept)
-        axes = None if self.axes is None else self.axes[self.equality]
-        return Region(self.frame, equalities, self.equality[self.equality], axes, self.levels)
+        return self.on_rows(self.equality)
 
     @property
     def resolution(self) -> float:
         """The distance below which a point counts as inside: a small part has fewer digits."""
         return INSIDE / min(1.0, 100 * float(self.frame.half.min()))
 
+    def on_rows(self, rows: np.ndarray) -> "Region":
+        """The set where only these constraints hold."""
+        constraints = self.constraints._replace(coefficients=self.constraints.coefficients[:, rows])
+        axes = None if self.axes is None else self.axes[rows]
+        return self._replace(constraints=constraints, equality=self.equality[rows], axes=axes)
+
+    def on_axes(self, axes: np.ndarray) -> "Region":
+        """The factor on these sorted axes, which share no constraint with the others."""
+        own = self.on_rows(self._uses()[:, axes].sum(axis=1) > 0)
+        return Region(
+            Frame(self.frame.centre[axes], self.frame.half[axes]),
+            own.constraints.on_axes(axes),
+            own.equality,
+            None if own.axes is None else own.axes[:, axes],
+            self.levels and self.levels._replace(offsets=self.levels.offsets[axes]),
+        )
+
+    def split(self) -> Split:
+        """Find the plain axes, on which a point is projected by clipping or rounding it."""
+        uses, n = self._uses(), len(self.frame.half)
+        alone = uses.sum(axis=1) == 1
+        linear = alone & (self.constraints.degrees == 1)
+        # One equality on an axis with levels is the row of those levels.
+        zeros = alone & self.equality & (uses & self.stepped).any(axis=1)
+        plain = ~uses[~linear & ~zeros].any(axis=0) & (uses[zeros].sum(axis=0) <= 1)
+        rows = np.flatnonzero(linear & ~zeros & (uses & plain).any(axis=1))
+        axes, table = uses[rows].argmax(axis=1), self.constraints.coefficients[:, rows]
+        slopes, ends = table[1:].sum(axis=0), np.full(len(uses), np.nan)
+        ends[rows] = self.frame.centre[axes] - self.frame.half[axes] * table[0] / slopes
+        low, high = np.full(n, -np.inf), np.full(n, np.inf)
+        below, above = self.equality[rows] | (slopes > 0), self.equality[rows] | (slopes < 0)
+        np.maximum.at(low, axes[below], ends[rows[below]])
+        np.minimum.at(high, axes[above], ends[rows[above]])
+        return Split(plain, low, high, ends, uses)
+
     def project(
         self, z: np.ndarray, held: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Move points into the region by Gauss-Newton steps; also return which ones arrived.
+        """Move points into the region; also return which ones arrived.
 
         Constraints marked in `held`, of shape (ℓ, m), are treated as equalities at first.
         """
-        z, todo, resolution = z.copy(), np.arange(len(z)), self.resolution
-        arrived, reach = np.ones(len(z), bool), np.zeros((len(z), len(self.equality)))
-        active = reach > 0
-        for step in range(PROJECTION_STEPS):
-            distances, normals = self.distances(z[todo])
-            # A step onto a hollow wall overshoots a little, and is taken back.
-            forced = self.equality | ((distances > 0) & (distances < reach))
-            if held is not None and step < _STICKY_STEPS:
-                forced |= held[todo]
-            misses = np.where(forced, distances, np.minimum(distances, 0.0))
-            outside = ~(np.abs(misses).max(-1, initial=0.0) <= resolution)
-            todo = todo[outside]
-            if not len(todo):
-                return z, arrived
-            misses, normals, forced = misses[outside], normals[outside], forced[outside]
-            # Holding the walls already reached stops a zigzag into an acute corner. Letting go
-            # of them now and then frees a point that holds more walls than meet anywhere.
-            touching = (distances[outside] <= ON_BOUNDARY) & ((step + 1) % _LET_GO != 0)
-            kept = forced | (touching & active[outside])
-            move, active = _move(normals, misses, (misses != 0) | forced | touching, kept)
-            z[todo] += self.frame.half * move
-            reach = _OVERSHOOT * np.abs(misses) * active
-        arrived[todo] = self.violation(z[todo]) <= resolution
+        if self._is_small:
+            return self._project_tied(z, held, self.resolution)
+        split, z = self.split(), z.copy()
+        if held is not None:
+            points, rows = np.nonzero(held & ~np.isnan(split.ends))
+            z[points, split.uses[rows].argmax(axis=1)] = split.ends[rows]
+        z = self._on_plain(split, z)
+        outside = np.maximum(split.low - z, z - split.high) / self.frame.half
+        arrived = (outside <= self.resolution).all(axis=1)
+        for axes, own, group in self._groups(split):
+            sticking = None if held is None else held[:, own]
+            z[:, axes], came = group._project_tied(z[:, axes], sticking, self.resolution)
+            arrived &= came
         return z, arrived
 
+    def relaxed(self) -> "Region":
+        """The region in which a variable with levels may lie anywhere in the box."""
+        uses = self._uses()
+        zeros = self.equality & (uses.sum(axis=1) == 1) & (uses & self.stepped).any(axis=1)
+        return self.on_rows(~zeros)._replace(axes=None, levels=None)
 
-def _move(
-    normals: np.ndarray, misses: np.ndarray, active: np.ndarray, forced: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The step onto the active walls, less any that would have to pull; and the walls used.
+    @property
+    def _is_small(self) -> bool:
+        return len(self.equality) * len(self.frame.half) <= _SMALL
 
-    Without that, two walls that touch would drag every point to where they do.
-    """
-    move = normals.mT @ -(misses * active)[..., None]
-    if len(rows := np.flatnonzero(active.sum(axis=1) > 1)):
-        walls = normals[rows] * active[rows, :, None]
-        inverse = np.linalg.inv(walls.mT @ walls + _RIDGE_OF_PUSHES * np.eye(normals.shape[2]))
-        pushes = (walls @ (inverse @ (inverse @ move[rows])))[..., 0] * ~forced[rows]
-        active[rows, pushes.argmin(axis=1)] &= pushes.min(axis=1) >= 0
-        move[rows, :, 0] = least_move(normals[rows] * active[rows, :, None], -misses[rows])
-    length = np.sqrt((move**2).sum(axis=1))
-    return move[..., 0] / np.maximum(1.0, length / _LONGEST_STEP), active
+    def _uses(self) -> np.ndarray:
+        uses = self.constraints.uses
+        return uses if self.axes is None else uses | (self.axes != 0)
 
+    def _worst(self, distances: Any, xp: Any = np) -> Any:
+        return xp.abs(self.misses(distances, xp)).max(axis=-1, initial=0.0)
 
-def least_move(normals: Any, changes: Any, xp: Any = np) -> Any:
-    """The shortest steps (ℓ, n) that change the distances by `changes`, in least squares."""
-    across = xp.swapaxes(normals, -1, -2)
-    m, n = normals.shape[-2:]
-    if m == 1:
-        step = normals[..., 0, :] * changes
-    elif m < n:
-        step = across @ xp.linalg.solve(normals @ across + _RIDGE * xp.eye(m), changes[..., None])
-        step = step[..., 0]
-    else:
-        gram = across @ normals + _RIDGE * xp.eye(n)
-        step = xp.linalg.solve(gram, across @ changes[..., None])[..., 0]
-    length = xp.sqrt((step**2).sum(-1, keepdims=True) + _RIDGE**2)
-    return step * xp.minimum(1.0, _LONGEST_STEP / length)
+    def _on_plain(self, split: Split, z: np.ndarray) -> np.ndarray:
+        z = np.clip(z, split.low, split.high)
+        if self.levels is None:
+            return z
+        rounded = self.frame.outward(self.levels.nearest(self.frame.inward(z)))
+        return np.where(split.plain & self.stepped, rounded, z)
+
+    def _groups(self, split: Split) -> Iterator[tuple[np.ndarray, np.ndarray, "Region"]]:
+        """The axes, the rows and the region of each group that constraints tie together."""
+        ties = split.uses[split.uses.sum(axis=1) > 1]
+        every = np.flatnonzero(~split.plain).tolist()
+        for group in tied((frozenset(np.flatnonzero(tie).tolist()) for tie in ties), every):
+            axes = np.array(group)
+            yield axes, split.uses[:, axes].sum(axis=1) > 0, self.on_axes(axes)
+
+    def _project_tied(
+        self, z: np.ndarray, held: np.ndarray | None, resolution: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        z, distances = projection.project(self, z.copy(), False if held is None else held)
+        arrived = self._worst(distances) <= resolution
+        if self.stepped.any() and not arrived.all():
+            # Levels hold a point fast, so those that failed approach the other constraints first.
+            loose = projection.project(self.relaxed(), z[~arrived])[0]
+            z[~arrived], distances = projection.project(self, loose)
+            arrived[~arrived] = self._worst(distances) <= resolution
+        return z, arrived

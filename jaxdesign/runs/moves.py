@@ -9,8 +9,9 @@ from jax import Array
 
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.polynomials import Frame, Polynomials
+from jaxdesign.geometry.ascent import round_axes
+from jaxdesign.geometry.linearised import Linearised
 from jaxdesign.geometry.region import Region
-from jaxdesign.recovery.peaks import cloud_axes, keep_inside
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.surrogate import Surrogate, over_starts
 
@@ -18,8 +19,6 @@ _STEPS = 40
 _FIRST_STEP = 0.15  # over the model's degree: the exchange has found the right neighbourhood
 _LAST_STEP = 1e-3
 _MOMENTUM = 0.5
-# A wall this near, as a share of the step, counts as touched.
-_TOUCHING = 0.3
 
 
 class Walls(NamedTuple):
@@ -41,15 +40,14 @@ class Walls(NamedTuple):
         )
         ranges = np.split(np.arange(len(terms)), np.cumsum(counts)[:-1])
         own = np.array([np.resize(indices, max(counts)) for indices in ranges])
-        return cls(every, own, np.array([cloud_axes(cloud) for cloud in hierarchy.clouds]))
+        return cls(every, own, np.array([round_axes(cloud) for cloud in hierarchy.clouds]))
 
-    def near(self, z: Array, parts: Array) -> tuple[Array, Array, Array]:
-        """Each run's distances, normals and equality marks, in the axes of its part."""
+    def near(self, z: Array, parts: Array) -> Linearised:
+        """The constraints of each run's part around it, in the axes of that part."""
         own, run = self.own[parts], jnp.arange(len(z))[:, None]
         distances, normals = self.every.distances(z, jnp)
-        normals = normals[run, own] @ self.axes[parts]
-        lengths = jnp.linalg.norm(normals, axis=2) + jnp.finfo(z.dtype).eps
-        return distances[run, own] / lengths, normals / lengths[..., None], self.every.equality[own]
+        near = Linearised(distances[run, own], normals[run, own], self.every.equality[own])
+        return near.in_axes(self.axes[parts], jnp)
 
 
 @jax.jit
@@ -78,14 +76,11 @@ def move(
 
         def step(carry: tuple[Array, optax.OptState], count: Array) -> tuple[tuple, None]:
             z, state = carry
-            distances, normals, equality = walls.near(z, parts)
-            blocking = jnp.where(
-                equality | (distances <= _TOUCHING * schedule(count)), 0.0, jnp.inf
-            )
-            ascent = keep_inside((slope(z)[:, None] @ axes)[:, 0], blocking, normals, equality.T)
+            near, uphill = walls.near(z, parts), (slope(z)[:, None] @ axes)[:, 0]
+            ascent = near.touched(schedule(count)).bend(uphill, jnp, jax.lax.fori_loop)
             ascent /= jnp.linalg.norm(ascent, axis=1, keepdims=True) + jnp.finfo(z.dtype).eps
             change, state = optimiser.update(-ascent, state)
-            change = keep_inside(change, distances, normals, equality.T)
+            change = near.bend(change, jnp, jax.lax.fori_loop)
             return (jnp.clip(z + (axes @ change[..., None])[..., 0], -1.0, 1.0), state), None
 
         return jax.lax.scan(step, (z, optimiser.init(z)), jnp.arange(_STEPS))[0][0]

@@ -1,0 +1,71 @@
+"""Newton's method for a nearby point of a region."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxdesign.geometry.linearised import Linearised, dot
+from jaxdesign.geometry.loops import Loop, iterate
+
+if TYPE_CHECKING:
+    from jaxdesign.geometry.region import Region
+
+# At a cusp or an apex each step only halves the distance, and 2⁻⁶⁰ is below rounding.
+STEPS = 60
+# Held constraints are let go after this many steps: by then they have been met, or cannot be.
+HELD_STEPS = 12
+# A step onto a hollow constraint overshoots. Up to this share of the step, it is taken back.
+_OVERSHOOT = 0.3
+
+
+class _Approach(NamedTuple):
+    z: Any
+    distances: Any
+    normals: Any
+    forced: Any
+    held: Any
+    binding: Any
+    going: Any
+
+
+def project(
+    region: "Region",
+    z: Any,
+    held: Any = False,
+    binding: Any = True,
+    steps: tuple[int, int] = (HELD_STEPS, STEPS),
+    xp: Any = np,
+    loop: Loop = None,
+) -> tuple[Any, Any]:
+    """The points after steps onto the linearised constraints, and their distances (ℓ, m).
+
+    `steps` says for how many steps the `held` constraints count as equalities, and how many there
+    are at most. Constraints that are not `binding` are ignored. Both broadcast to (ℓ, m).
+    """
+    shape, traced = (len(z), len(region.equality)), loop is not None
+    resolution = 0.0 if traced else region.resolution
+
+    def arrive(z: Any, count: Any, reach: Any, held: Any, binding: Any) -> _Approach:
+        distances, normals = region.distances(z, xp)
+        overshot = (distances > 0) & (distances < reach)
+        forced = region.equality | overshot | (held & (count < steps[0]))
+        missed = (xp.where(forced, xp.abs(distances), -distances) > resolution) & binding
+        # A traced point steps even where it need not, since the derivative comes from the step.
+        going = xp.ones(len(z), bool) if traced else missed @ np.ones(shape[1]) > 0
+        return _Approach(z, distances, normals, forced, held, binding, going)
+
+    def step(count: Any, at: _Approach) -> _Approach:
+        normals = at.normals if binding is True else at.normals * at.binding[..., None]
+        move = Linearised(at.distances, normals, at.forced).bend(0 * at.z, xp, loop)
+        # Past the half-width of the box the linear model means nothing.
+        squares = dot(move, move, xp)
+        share = at.going / xp.sqrt(xp.maximum(squares, 1.0))
+        z = at.z + region.frame.half * move * share[:, None]
+        after = arrive(z, count + 1, -_OVERSHOOT * at.distances, at.held, at.binding)
+        stuck = (squares <= resolution**2 / 4) & (count >= steps[0] * (held is not False))
+        return after if traced else after._replace(going=after.going & ~stuck)
+
+    masks = [mask | xp.zeros(shape, bool) for mask in (held, binding)]
+    start = arrive(xp.asarray(z), 0, 0.0, *masks)
+    end = iterate(step, start, steps[1], loop, lambda at: at.going)
+    return end.z, end.distances
