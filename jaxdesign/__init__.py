@@ -26,10 +26,12 @@ if TYPE_CHECKING:
     from jaxdesign.results.score import Score
     from jaxdesign.results.sheet import RunSheet
     from jaxdesign.runs.rounding import round_weights
+    from jaxdesign.spec.factors import Categories, Levels
     from jaxdesign.spec.model import interactions, scheffe
-    from jaxdesign.spec.space import Levels, Space
+    from jaxdesign.spec.space import Space
 
 __all__ = [
+    "Categories",
     "Design",
     "DesignError",
     "EmptySpaceError",
@@ -56,8 +58,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Categories": "spec.factors",
     "Design": "results.design",
-    "Levels": "spec.space",
+    "Levels": "spec.factors",
     "Problem": "problem",
     "RunSheet": "results.sheet",
     "Score": "results.score",

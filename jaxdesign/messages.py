@@ -1,7 +1,7 @@
 """How messages quote what the user wrote, offer what was meant, and state an efficiency."""
 
 import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -44,3 +44,9 @@ def check_keys(given: Iterable[object], known: Collection[str], what: str) -> No
 def efficiency_text(efficiency: float) -> str:
     """A percentage that is rounded down, as a bound must be."""
     return f"{np.floor(efficiency * 1e8) / 1e6:.6f}%"
+
+
+def listed(items: Sequence[object]) -> str:
+    """The first items, and how many more there are."""
+    more = len(items) - NAMES_LISTED
+    return ", ".join(map(str, items[:NAMES_LISTED])) + (f" and {more} more" if more > 0 else "")

@@ -11,7 +11,7 @@ from jaxdesign.messages import efficiency_text, quote
 from jaxdesign.options import Options
 from jaxdesign.results.batch import designs_of
 from jaxdesign.results.design import Design
-from jaxdesign.results.score import Score
+from jaxdesign.results.score import Score, swapped_columns
 from jaxdesign.results.sheet import RunSheet
 from jaxdesign.spec.names import read_list
 from jaxdesign.spec.space import Space
@@ -118,9 +118,8 @@ class Problem:
 
         values = self._statement.parameter_values(parameters)
         settings = Options.read(dict(options, seed=seed, time_limit=time_limit, progress=progress))
-        return RunSheet.of(
-            solve_exact(self._statement, self._choice, values, n_runs, existing, steps, settings)
-        )
+        plan = solve_exact(self._statement, self._choice, values, n_runs, existing, steps, settings)
+        return RunSheet.of(plan, self.space)
 
     def evaluate(
         self,
@@ -140,7 +139,10 @@ class Problem:
 
         values = self._statement.parameter_values(parameters)
         settings = Options.read(dict(options, time_limit=time_limit, progress=progress))
-        return Score.of(evaluate(self._statement, self._choice, values, runs, weights, settings))
+        figures = evaluate(self._statement, self._choice, values, runs, weights, settings)
+        return Score.of(
+            figures, swapped_columns(self.space, values, runs) if figures.outside else None
+        )
 
     def _solve(self, parameters: Mapping[Any, Any] | None, options: Options) -> Design:
         values = self._statement.parameter_values(parameters)
@@ -150,7 +152,7 @@ class Problem:
         return design
 
     def __repr__(self) -> str:
-        model = self._statement.to_dict()["model"]
+        model = self._statement.model.to_data()
         return f"Problem({self.space!r}, {model!r}, {self._choice.to_data()!r})"
 
 

@@ -1,5 +1,7 @@
 """What the commands share: their parsers, checks of output paths, and JSON."""
 
+from __future__ import annotations
+
 import argparse
 import json
 import math
@@ -10,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+import jaxdesign as jd
 from jaxdesign.errors import InputError
 from jaxdesign.messages import quote
+from jaxdesign.tables.labels import labelled_rows
 from jaxdesign.tables.text import as_path
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -48,7 +52,12 @@ def check_output(
         raise InputError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     if not os.access(target if os.path.exists(target) else target.parent, os.W_OK):
         raise InputError(f"Cannot write {path}: permission is denied. Choose another place.")
-    if any(source is not None and _same_file(target, as_path(source)) for source in inputs):
+    check_not_input(option, path, inputs)
+
+
+def check_not_input(option: str, path: str | None, inputs: Iterable[str | None]) -> None:
+    """Refuse to write over a file that the command reads."""
+    if path and any(source and _same_file(as_path(path), as_path(source)) for source in inputs):
         raise InputError(f"{option} {path} would overwrite an input. Choose another name.")
 
 
@@ -81,3 +90,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def settings_data(space: jd.Space, **arrays: np.ndarray) -> dict[str, Any]:
+    """The variables, any categories, and arrays of settings with labels in place of indices."""
+    labels = {space.variables.index(name): own for name, own in space.categories.items()}
+    categories = {"categories": space.categories} if labels else {}
+    rows = {key: labelled_rows(array, labels) for key, array in arrays.items()}
+    return {"variables": space.variables, **categories, **rows}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jaxdesign as jd
+from jaxdesign.cli.common import check_not_input
 from jaxdesign.files.problem_file import read_constant, read_problem_file
 from jaxdesign.messages import check_keys, quote
 
@@ -44,6 +45,8 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
 def read_request(arguments: argparse.Namespace) -> Request:
     """Read and check the problem, and get ready to solve it. Only this loads JAX."""
     file = read_problem_file(arguments.problem)
+    if file.candidates is not None:
+        check_not_input("-o", getattr(arguments, "output", None), [str(file.candidates)])
     parameters = dict(map(_read_setting, arguments.set))
     check_keys(parameters, file.space.parameters, "parameter")
     flags = {"time_limit": arguments.time_limit, "progress": arguments.progress}

@@ -20,34 +20,28 @@ def run(arguments: argparse.Namespace, request: Request) -> int:
         parameters=request.parameters,
         **request.options,
     )
+    data = _attributes(sheet, request.problem.space)
     # The files are written even if the reader of the output has gone, and the other way round.
     try:
         if arguments.json:
-            common.print_json(_attributes(sheet))
+            common.print_json(data)
         else:
             print(sheet)
     finally:
-        _write_files(sheet, arguments)
+        _write_files(sheet, data, arguments)
     return SUCCESS if sheet.efficiency_bound > 0 else NOT_PROVED
 
 
-def _attributes(sheet: jd.RunSheet) -> dict[str, Any]:
-    names = (
-        "variables",
-        "runs",
-        "existing",
-        "criterion",
-        "value",
-        "upper_bound",
-        "efficiency_bound",
-    )
-    return {name: getattr(sheet, name) for name in names}
+def _attributes(sheet: jd.RunSheet, space: jd.Space) -> dict[str, Any]:
+    settings = common.settings_data(space, runs=sheet.runs, existing=sheet.existing)
+    names = ("criterion", "value", "upper_bound", "efficiency_bound")
+    return settings | {name: getattr(sheet, name) for name in names}
 
 
-def _write_files(sheet: jd.RunSheet, arguments: argparse.Namespace) -> None:
+def _write_files(sheet: jd.RunSheet, data: dict[str, Any], arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         if common.suffix(arguments.output) == ".json":
-            write_whole(arguments.output, common.json_text(_attributes(sheet)) + "\n")
+            write_whole(arguments.output, common.json_text(data) + "\n")
         else:
             sheet.to_csv(arguments.output)
     if arguments.plot is not None:

@@ -45,7 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
         design = request.problem.solve(request.parameters, **request.options)
     # The files are written even if the reader of the output has gone, and the other way round.
     try:
-        _print(design, arguments.json)
+        if arguments.json:
+            common.print_json(_attributes(design, request.problem.space))
+        else:
+            print(design)
     finally:
         _write_files(design, arguments)
     for warning in advice:
@@ -61,17 +64,9 @@ def _check(arguments: argparse.Namespace) -> None:
     common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, inputs)
 
 
-def _print(design: jd.Design, as_json: bool) -> None:
-    if as_json:
-        common.print_json(_attributes(design))
-    else:
-        print(design)
-
-
-def _attributes(design: jd.Design) -> dict[str, Any]:
+def _attributes(design: jd.Design, space: jd.Space) -> dict[str, Any]:
     return {
-        "variables": design.variables,
-        "points": design.points,
+        **common.settings_data(space, points=design.points),
         "weights": design.weights,
         "value": design.value,
         "upper_bound": design.upper_bound,

@@ -77,7 +77,7 @@ def _read_range(text: str) -> tuple[str, np.ndarray]:
 
 def _text(name: str, values: np.ndarray, designs: list[jd.Design]) -> str:
     """A line for each member. One that failed has its error instead."""
-    heading, *settings = format_table([name], values[:, None]).splitlines()
+    heading, *settings = format_table([name], values[:, None], {}).splitlines()
     lines = [f"{heading}  {'value':>16}  points  status"]
     for setting, design in zip(settings, designs, strict=True):
         found = f"{design.value:16.10g}  {len(design.weights):6}  {design.status}"

@@ -1,28 +1,29 @@
 """Problem files: a space, a model, a criterion and options, in TOML."""
 
-import functools
 import math
-import operator
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import DesignError, InputError
+from jaxdesign.files.space_tables import read_space
 from jaxdesign.files.toml import parse_toml
 from jaxdesign.messages import check_keys, quote
 from jaxdesign.options import Options
 from jaxdesign.spec.limits import MAX_PARTS, check_limit
-from jaxdesign.spec.names import Scope, read_list
+from jaxdesign.spec.names import Scope
 from jaxdesign.spec.parse import parse_constant
-from jaxdesign.spec.space import Levels, Space
+from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
 from jaxdesign.spec.steps import read_steps
-from jaxdesign.tables.text import FilePath, read_text
+from jaxdesign.tables.text import FilePath, as_path, read_text
 
 MAX_PROBLEM_BYTES = 2**20
 
-_PLAIN_KEYS = ("model", "criterion", "constraints", "variables")
+_PLAIN_KEYS = ("model", "criterion", "constraints", "variables", "candidates")
+_LISTS = ("union", "without", "at_most")
 _TABLES = ("parameters", "moments", "steps", "solver")
 
 
@@ -36,13 +37,14 @@ class ProblemFile:
     moments: dict[str, Any]
     steps: dict[str, float]
     solver: dict[str, Any]
+    candidates: Path | None  # the file that the space was read from
 
 
 def read_problem_file(path: FilePath) -> ProblemFile:
     """Read and check a problem file. Every refusal starts with the file's name."""
     text = read_text(path, MAX_PROBLEM_BYTES)
     try:
-        return _read_document(parse_toml(text))
+        return _read_document(parse_toml(text), as_path(path).parent)
     except DesignError as error:
         raise type(error)(f"{path}: {error}") from None
 
@@ -57,12 +59,13 @@ def read_constant(text: str, what: str) -> float:
         ) from None
 
 
-def _read_document(document: dict[str, Any]) -> ProblemFile:
+def _read_document(document: dict[str, Any], folder: Path) -> ProblemFile:
     _check_layout(document)
     document["model"] = _unquoted(document["model"])
     for name in ("parameters", "steps", "solver"):
         document[name] = {key: _unquoted(value) for key, value in document.get(name, {}).items()}
-    space = _read_space(document)
+    table = _table_path(document, folder)
+    space = read_space(document, table)
     moments = {term: _open_sides(mean) for term, mean in document.get("moments", {}).items()}
     criterion = document.get("criterion", "D")
     # What `Problem` would refuse is refused here, so that the message names the file.
@@ -73,8 +76,9 @@ def _read_document(document: dict[str, Any]) -> ProblemFile:
         model=document["model"],
         criterion=criterion,
         moments=moments,
-        steps=read_steps(document["steps"], space.variables),
+        steps=read_steps(document["steps"], space),
         solver=document["solver"],
+        candidates=table,
     )
 
 
@@ -87,16 +91,18 @@ def _unquoted(value: Any) -> Any:
 
 
 def _check_layout(document: dict[str, Any]) -> None:
-    check_keys(document, (*_PLAIN_KEYS, *_TABLES, "union"), "key")
+    check_keys(document, (*_PLAIN_KEYS, *_TABLES, *_LISTS), "key")
     for name in _TABLES:
         if not isinstance(document.get(name, {}), dict):
             raise InputError(f"{name!r} must be a table: write [{name}], with its keys below.")
-    union = document.get("union", [])
-    if not isinstance(union, list) or not all(isinstance(part, dict) for part in union):
-        raise InputError("Start each part of a union with [[union]], in double brackets.")
+    for name in _LISTS:
+        tables = document.get(name, [])
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise InputError(f"Start each table of {name!r} with [[{name}]], in double brackets.")
+        check_limit(len(tables), MAX_PARTS, f"The number of [[{name}]] tables", "Use fewer.")
     _check_strays(document)
     for key, example in (("variables", '["x", "y"]'), ("model", "2")):
-        if key not in document:
+        if key not in document and not (key == "variables" and "candidates" in document):
             raise InputError(f"{key!r} is missing. Add a line such as {key} = {example}.")
 
 
@@ -104,13 +110,23 @@ def _check_strays(document: dict[str, Any]) -> None:
     """TOML puts every key after a table's header into that table, which is easy to overlook."""
     tables = [(f"[{name}]", keys) for name, keys in document.items() if isinstance(keys, dict)]
     tables += [("[[union]]", part.keys() - {"constraints"}) for part in document.get("union", [])]
+    tables += [(f"[[{name}]]", keys) for name in _LISTS[1:] for keys in document.get(name, [])]
     for header, keys in tables:
         for key in _PLAIN_KEYS:
-            if key in keys and not _is_variable(key, document.get("variables")):
+            if key in keys and not _is_name(key, header, document):
                 raise InputError(
                     f"{key!r} is written below {header}, so TOML reads it as part of that table. "
                     "Move it to the top of the file, above the first table."
                 )
+
+
+def _is_name(key: str, header: str, document: dict[str, Any]) -> bool:
+    """Whether a key below a header is meant as the name of a variable or a parameter."""
+    if header == "[[without]]" and key in document:  # The file has that plain key already.
+        return True
+    if key == "candidates" and header in ("[variables]", "[parameters]", "[moments]", "[steps]"):
+        return not isinstance(_unquoted(document[header[1:-1]][key]), str)  # A path is text.
+    return _is_variable(key, document.get("variables"))
 
 
 def _is_variable(name: str, variables: Any) -> bool:
@@ -118,39 +134,18 @@ def _is_variable(name: str, variables: Any) -> bool:
     if not isinstance(variables, dict):
         return isinstance(variables, list) and name in variables
     match variables.get(name):
-        case [int() | float(), int() | float()] | {"levels": _}:
+        case [int() | float(), int() | float()] | {"levels": _} | {"categories": _}:
             return True
     return False
 
 
-def _read_space(document: dict[str, Any]) -> Space:
-    variables, parameters = document["variables"], document.get("parameters")
-    if isinstance(variables, dict):
-        variables = {name: _read_domain(name, domain) for name, domain in variables.items()}
-    common = Space(variables, document.get("constraints", ()), parameters=parameters)
-    union = document.get("union", [])
-    check_limit(len(union), MAX_PARTS, "The number of [[union]] tables", "Use fewer.")
-    parts = [Space(common.variables, _part_constraints(p), parameters=parameters) for p in union]
-    return common & functools.reduce(operator.or_, parts) if parts else common
-
-
-def _read_domain(name: str, domain: Any) -> Any:
-    if isinstance(domain, dict):
-        check_keys(domain, ("levels",), f"key for the variable {name}:")
-        return Levels(*read_list(domain.get("levels"), f"The levels of {name}", "[-1, 0, 1]"))
-    if not isinstance(domain, list) or len(domain) != 2:
-        raise InputError(
-            f"The variable {name} is given as {quote(domain)}. Write a range as {name} = [0, 1], "
-            f"or discrete values as {name} = {{levels = [-1, 0, 1]}}."
-        )
-    return domain
-
-
-def _part_constraints(part: dict[str, Any]) -> Any:
-    check_keys(part, ("constraints",), "[[union]] key")
-    if not part.get("constraints"):
-        raise InputError("A [[union]] table has no constraints. Give it some, or remove it.")
-    return part["constraints"]
+def _table_path(document: dict[str, Any], folder: Path) -> Path | None:
+    """The file of the candidates. A relative path starts at the problem file."""
+    if "candidates" not in document:
+        return None
+    if not isinstance(name := document["candidates"], str):
+        raise InputError(f'candidates must name a file, as in "list.csv", not {quote(name)}.')
+    return folder / as_path(name)
 
 
 def _open_sides(mean: Any) -> Any:

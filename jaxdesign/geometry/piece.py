@@ -18,8 +18,8 @@ from jaxdesign.geometry.combinations import combinations
 from jaxdesign.geometry.constraints import Rule
 from jaxdesign.geometry.enclosure import Enclosure, pave
 from jaxdesign.geometry.region import Ladder, Region
+from jaxdesign.messages import quote
 from jaxdesign.spec import rounding
-from jaxdesign.spec.names import quote
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.scalars import exact, number_text

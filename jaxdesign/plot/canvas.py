@@ -1,6 +1,7 @@
 """What all pictures share: colours, markers, labels and files."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ SUPPORT_LABEL = "support, area by weight"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _DOTS_PER_INCH = 130
+_UPRIGHT_CHARACTERS = 24  # Longer rows of labels would run into each other in a small panel.
 _MARKER_AREAS = (6.0, 150.0)
 
 
@@ -40,6 +42,15 @@ def draw_support(
     areas = np.maximum(scale * most * weights / weights.max(), least)
     style = {"color": SUPPORT, "edgecolors": "white", "label": SUPPORT_LABEL, **style}
     ax.scatter(*points.T, s=areas, linewidths=0.6, zorder=5, clip_on=False, **style)
+
+
+def name_axis(axis: Any, name: str, labels: Sequence[str] | None, *, shown: bool = True) -> None:
+    """Put a variable's name on an axis, and for a category its labels in place of the indices."""
+    axis.set_label_text(name if shown else "", **AS_TEXT)
+    if labels is not None:
+        slanted = axis.axis_name == "x" and sum(map(len, labels)) > _UPRIGHT_CHARACTERS
+        style = {"rotation": 45, "ha": "right"} if slanted else {}
+        axis.set_ticks(range(len(labels)), labels, **AS_TEXT, **style)
 
 
 def draw_legend(ax: Any, gap: float = 3.0) -> None:

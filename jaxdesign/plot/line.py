@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxdesign.plot.canvas import AS_TEXT, CHRISTOFFEL, FAINT, INTERIOR, SUPPORT, draw_legend
-from jaxdesign.plot.scatter import space_cloud
 from jaxdesign.plot.scene import Scene
-from jaxdesign.spec.membership import contains
 
 _POINTS = 1500
 
@@ -18,8 +16,8 @@ def draw_line(scene: Scene, ax: Any) -> None:
     grids = [np.linspace(box.low[0], box.high[0], _POINTS) for box in boxes]
     whole = np.linspace(np.min(grids), np.max(grids), _POINTS)
     # The cloud holds the isolated points, such as levels, that a grid would step over.
-    x = np.unique(np.concatenate([*grids, whole, support, space_cloud(scene)[:, 0]]))
-    inside = contains(scene.space._parts, x[:, None], scene.parameters)
+    x = np.unique(np.concatenate([*grids, whole, support, scene.cloud()[:, 0]]))
+    inside = scene.contains(x[:, None])
     heights = scene.sensitivity(x[:, None])
 
     band = ax.get_xaxis_transform()

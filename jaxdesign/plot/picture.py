@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from jaxdesign.errors import InputError
 from jaxdesign.messages import quote
 from jaxdesign.plot.canvas import AS_TEXT, new_figure, save_figure
+from jaxdesign.plot.finite import draw_labels, draw_settings, is_listed
 from jaxdesign.plot.line import draw_line
 from jaxdesign.plot.plane import draw_plane
 from jaxdesign.plot.scatter import MOST_PAIRED, draw_pairs, draw_solid
@@ -29,8 +30,10 @@ def draw_scene(scene: Scene, ax: Any = None) -> Any:
         if n != 3:
             raise InputError(f"3D axes need three variables, and the design has {n}. Use 2D axes.")
         draw_solid(scene, ax)
-    elif n <= 2:
-        (draw_line if n == 1 else draw_plane)(scene, ax)
+    elif n == 1:
+        (draw_labels if scene.space.categories else draw_line)(scene, ax)
+    elif n == 2:
+        (draw_settings if is_listed(scene) else draw_plane)(scene, ax)
     elif (total := mixture_total(scene)) is not None:
         draw_triangle(scene, ax, total)
     else:

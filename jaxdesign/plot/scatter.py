@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxdesign.geometry.cloud import sample
-from jaxdesign.plot.canvas import AS_TEXT, FAINT, SUPPORT_LABEL, draw_legend, draw_support
+from jaxdesign.plot.canvas import FAINT, SUPPORT_LABEL, draw_legend, draw_support, name_axis
 from jaxdesign.plot.scene import Scene
 
 MOST_PAIRED = 8
 
-_CLOUD = 2000
 _CLOUD_STYLE: dict[str, Any] = {"s": 4, "color": FAINT, "alpha": 0.5, "linewidths": 0}
 # Projections that agree to this many digits of the box share a marker.
 _SAME_PLACE_DIGITS = 3
@@ -19,27 +17,20 @@ _SAME_PLACE_DIGITS = 3
 _BORDER, _GAP = 0.09, 0.02
 
 
-def space_cloud(scene: Scene) -> np.ndarray:
-    """Points of the space in the user's units, the same at each call."""
-    domain, rng = scene.domain, np.random.default_rng(0)
-    clouds = [sample(domain, piece, _CLOUD // len(domain.pieces), rng) for piece in domain.pieces]
-    return domain.to_user(np.concatenate(clouds))
-
-
 def draw_solid(scene: Scene, ax: Any) -> None:
-    ax.scatter(*space_cloud(scene).T, depthshade=False, **_CLOUD_STYLE)
+    ax.scatter(*scene.cloud().T, depthshade=False, **_CLOUD_STYLE)
     draw_support(ax, scene.points, scene.weights, scale=0.7)
-    for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), scene.variables, strict=True):
-        axis.set_label_text(name, **AS_TEXT)
     ax.grid(False)
     ax.locator_params(nbins=4)
+    for position, axis in enumerate((ax.xaxis, ax.yaxis, ax.zaxis)):
+        name_axis(axis, *scene.factor(position))
     ax.set_box_aspect((1, 1, 1), zoom=0.85)
     draw_legend(ax, gap=0.5)
 
 
 def draw_pairs(scene: Scene, ax: Any) -> None:
     """A panel within `ax` for each pair of variables."""
-    cloud, n = space_cloud(scene), min(len(scene.variables), MOST_PAIRED)
+    cloud, n = scene.cloud(), min(len(scene.variables), MOST_PAIRED)
     step = (1 - _BORDER) / (n - 1)
     for i, j in combinations(range(n), 2):
         corner = (_BORDER + i * step, _BORDER + (n - 1 - j) * step)
@@ -49,8 +40,8 @@ def draw_pairs(scene: Scene, ax: Any) -> None:
         panel.margins(0.12)
         panel.locator_params(nbins=3)
         panel.tick_params(labelsize="small", labelbottom=j == n - 1, labelleft=i == 0)
-        panel.set_xlabel(scene.variables[i] if j == n - 1 else "", **AS_TEXT)
-        panel.set_ylabel(scene.variables[j] if i == 0 else "", **AS_TEXT)
+        name_axis(panel.xaxis, *scene.factor(i), shown=j == n - 1)
+        name_axis(panel.yaxis, *scene.factor(j), shown=i == 0)
     handles = [panel.collections[-1]]
     ax.legend(handles, [SUPPORT_LABEL], loc="upper right", frameon=False, fontsize="small")
     ax.set_axis_off()

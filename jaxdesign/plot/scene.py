@@ -5,10 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxdesign.geometry.cloud import sample
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
+from jaxdesign.spec import membership
 from jaxdesign.spec.space import Space
+
+# Enough points to suggest a shape, and enough pieces of a union to leave each twenty of them.
+_CLOUD, _SAMPLED_PIECES = 2000, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +47,20 @@ class Scene:
     @property
     def variables(self) -> tuple[str, ...]:
         return self.space.variables
+
+    def factor(self, axis: int) -> tuple[str, tuple[str, ...] | None]:
+        """A variable's name, and its labels if it is a category."""
+        return self.variables[axis], self.space._labels.get(axis)
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return membership.contains(self.space._parts, points, self.parameters)
+
+    def cloud(self) -> np.ndarray:
+        """Points of the space, the same at each call."""
+        rng = np.random.default_rng(0)
+        if (table := self.space._table) is not None:
+            rows = table[membership.chosen(self.space._parts[0], table, self.parameters)]
+            return rows[rng.permutation(len(rows))[:_CLOUD]]
+        pieces = self.domain.pieces[:: -(-len(self.domain.pieces) // _SAMPLED_PIECES)]
+        clouds = [sample(self.domain, piece, _CLOUD // len(pieces), rng) for piece in pieces]
+        return self.domain.to_user(np.concatenate(clouds))

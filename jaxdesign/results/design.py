@@ -9,13 +9,14 @@ import numpy as np
 from jaxdesign.errors import InputError
 from jaxdesign.files.csv_out import write_csv
 from jaxdesign.files.saved import read_claim, save
-from jaxdesign.messages import efficiency_text
+from jaxdesign.messages import efficiency_text, listed
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
+from jaxdesign.tables.labels import LabelsByAxis, labelled_rows
 from jaxdesign.tables.points import read_points
-from jaxdesign.tables.tabulate import format_table
+from jaxdesign.tables.tabulate import data_frame, format_table
 from jaxdesign.tables.text import FilePath
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ class Design(Claim):
         For an optimal design it is at most 1 on the space, and 1 on the support.
         """
         instance = self._instance
-        x = read_points(points, self.variables)
+        x = read_points(points, self.variables, self._labels)
         z = instance.domain.frame.inward(x.reshape(-1, len(self.variables)))
         return self._christoffel(instance, z).reshape(x.shape[:-1])[()]
 
@@ -96,14 +97,12 @@ class Design(Claim):
 
     def to_csv(self, path: FilePath) -> None:
         """Write a column for each variable and one for the weights, in full precision."""
-        write_csv(path, *self._table())
+        headers, rows, labels = self._table()
+        write_csv(path, headers, labelled_rows(rows, labels))
 
     def to_frame(self) -> "pandas.DataFrame":
         """A pandas DataFrame with a column for each variable and one for the weights."""
-        import pandas
-
-        headers, rows = self._table()
-        return pandas.DataFrame(rows, columns=headers)
+        return data_frame(*self._table())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the design on matplotlib axes, by default those of a new figure; return them."""
@@ -122,6 +121,7 @@ class Design(Claim):
                 f"{self.criterion} value: {self.value:.10g}",
                 f"upper bound: {self.upper_bound:.10g}",
                 f"efficiency: at least {efficiency_text(self.efficiency_bound)} ({self.status})",
+                *self._notes(),
             ]
         )
 
@@ -132,10 +132,27 @@ class Design(Claim):
         if self.certificate is None:
             raise InputError(f"This member of the batch has no design. {self.error}")
 
-    def _table(self) -> tuple[list[str], np.ndarray]:
+    def _table(self) -> tuple[list[str], np.ndarray, LabelsByAxis]:
         self._require_points()
         headers = [*self.variables, weight_header(self.variables)]
-        return headers, np.column_stack([self.points, self.weights])
+        return headers, np.column_stack([self.points, self.weights]), self._labels
+
+    def _notes(self) -> list[str]:
+        """A line for the terms that a model given by its degree loses on this space, if any."""
+        model, parts = self.certificate._statement.model, self.certificate._statement.space._parts
+        # Only these can lose a term, and listing the terms sets the problem up anew.
+        thin = any(part.levels or part.equalities or part.table is not None for part in parts)
+        if model.terms is not None or not thin:
+            return []
+        dropped = model.dropped(self.variables, self._labels, self.terms)
+        return [f"terms dropped, as they depend on the others here: {listed(dropped)}"] * bool(
+            dropped
+        )
+
+    @property
+    def _labels(self) -> LabelsByAxis:
+        self._require_points()
+        return self.certificate._statement.space._labels
 
     @cached_property
     def _instance(self) -> Instance:

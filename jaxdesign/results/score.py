@@ -1,28 +1,35 @@
 """The result of scoring a design."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxdesign.errors import InputError
-from jaxdesign.messages import efficiency_text
+from jaxdesign.messages import efficiency_text, listed
 from jaxdesign.runs.records import Figures
+from jaxdesign.spec.membership import contains
+from jaxdesign.spec.space import Space
+from jaxdesign.tables.headers import fold
+from jaxdesign.tables.run_table import read_runs
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
-
-_ROWS_LISTED = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score(Figures):
     """How good a design is. A variance is fᵀM⁻¹f with M = XᵀX / N, so N/σ² times a prediction's."""
 
+    # Two variables whose columns, if they were swapped, would put every run inside the space.
+    _swapped: tuple[str, str] | None = field(default=None, kw_only=True)
+
     @classmethod
-    def of(cls, record: Figures) -> "Score":
-        return cls(**vars(record))
+    def of(cls, record: Figures, swapped: tuple[str, str] | None = None) -> "Score":
+        return cls(**vars(record), _swapped=swapped)
 
     def to_frame(self) -> "pandas.DataFrame":
         """The variance that each fraction of the space stays below, as a pandas DataFrame."""
@@ -52,9 +59,10 @@ class Score(Figures):
         if self.inestimable:
             lines.append(f"cannot estimate: {', '.join(self.inestimable)}")
         if self.outside:
-            rows, more = self.outside[:_ROWS_LISTED], len(self.outside) - _ROWS_LISTED
-            listed = ", ".join(map(str, rows)) + (f" and {more} more" if more > 0 else "")
-            lines.append(f"outside the space: row{'s' * (len(rows) > 1)} {listed}")
+            rows = "rows" if len(self.outside) > 1 else "row"
+            lines.append(f"outside the space: {rows} {listed(self.outside)}")
+        if self._swapped:
+            lines.append(f"swapping the columns {' and '.join(self._swapped)} would put all inside")
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -73,3 +81,16 @@ class Score(Figures):
                 "The uniform law on this space is not available, so there is no curve."
             )
         return np.linspace(0, 1, len(self._quantiles)), self._quantiles
+
+
+def swapped_columns(
+    space: Space, parameters: Mapping[str, float], runs: Any
+) -> tuple[str, str] | None:
+    """Two variables such as T and t, if the runs would all be inside with their columns swapped."""
+    for (i, a), (j, b) in combinations(enumerate(space.variables), 2):
+        if fold(a) == fold(b) and not {i, j} & space._labels.keys():
+            points = read_runs(runs, space.variables, space._labels, weighted=False).points.copy()
+            points[:, [i, j]] = points[:, [j, i]]
+            if contains(space._parts, points, parameters).all():
+                return a, b
+    return None

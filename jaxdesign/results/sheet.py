@@ -1,14 +1,17 @@
 """The result of a search for an exact design."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxdesign.files.csv_out import write_csv
 from jaxdesign.messages import efficiency_text
+from jaxdesign.results.design import Design
 from jaxdesign.runs.records import Plan
-from jaxdesign.tables.tabulate import format_table
+from jaxdesign.spec.space import Space
+from jaxdesign.tables.labels import LabelsByAxis, labelled_rows
+from jaxdesign.tables.tabulate import data_frame, format_table
 from jaxdesign.tables.text import FilePath
 
 if TYPE_CHECKING:
@@ -20,19 +23,19 @@ if TYPE_CHECKING:
 class RunSheet(Plan):
     """Runs to make, in random order. The value and the bound count the existing runs too."""
 
+    _labels: LabelsByAxis = field(kw_only=True)
+
     @classmethod
-    def of(cls, record: Plan) -> "RunSheet":
-        return cls(**vars(record))
+    def of(cls, record: Plan, space: Space) -> "RunSheet":
+        return cls(**vars(record), _labels=space._labels)
 
     def to_csv(self, path: FilePath) -> None:
         """Write the new runs in their order, with a column for each variable."""
-        write_csv(path, self.variables, self.runs)
+        write_csv(path, self.variables, labelled_rows(self.runs, self._labels))
 
     def to_frame(self) -> "pandas.DataFrame":
         """The new runs as a pandas DataFrame, with a column for each variable."""
-        import pandas
-
-        return pandas.DataFrame(self.runs, columns=list(self.variables))
+        return data_frame(self.variables, self.runs, self._labels)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw all the runs on matplotlib axes, by default those of a new figure; return them."""
@@ -48,14 +51,16 @@ class RunSheet(Plan):
     def __str__(self) -> str:
         done = len(self.existing)
         numbered = np.column_stack([done + 1 + np.arange(len(self.runs)), self.runs])
+        labels = {axis + 1: own for axis, own in self._labels.items()}
         beside = f", with the {done} existing" if done else ""
         return "\n".join(
             [
-                format_table(["run", *self.variables], numbered),
+                format_table(["run", *self.variables], numbered, labels),
                 "",
                 f"{self.criterion} value{beside}: {self.value:.10g}",
                 f"upper bound: {self.upper_bound:.10g}",
                 f"efficiency: at least {efficiency_text(self.efficiency_bound)}",
+                *Design.of(self._optimum)._notes(),
             ]
         )
 

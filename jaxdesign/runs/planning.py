@@ -20,6 +20,7 @@ from jaxdesign.runs.records import Plan
 from jaxdesign.runs.search import Search
 from jaxdesign.runtime import numerics
 from jaxdesign.spec.limits import check_limit
+from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
 from jaxdesign.spec.steps import read_steps
 from jaxdesign.tables.run_table import RunTable, read_runs
@@ -45,7 +46,7 @@ def solve_exact(
     check_integer("The number of runs", n_runs, least=1)
     check_limit(n_runs, MAX_RUNS, "The number of runs", "Apply round_weights to a solved design.")
     variables = statement.space.variables
-    steps, done = read_steps(steps, variables), _read_existing(existing, variables)
+    steps, done = read_steps(steps, statement.space), _read_existing(existing, statement.space)
     sizes = np.array([steps.get(name, 0.0) for name in variables])
     design, polished, ladder = climb(statement, choice, values, options)
     hierarchy, instance = ladder.hierarchy, ladder.hierarchy.instance
@@ -102,9 +103,9 @@ def checked_bound(bound: float) -> float:
     return bound
 
 
-def _read_existing(existing: Any, variables: tuple[str, ...]) -> RunTable:
+def _read_existing(existing: Any, space: Space) -> RunTable:
     """The runs already made, with a row for each replicate."""
-    table = read_runs([] if existing is None else existing, variables)
+    table = read_runs([] if existing is None else existing, space.variables, space._labels)
     if table.weights is None:
         return table
     if (table.weights % 1).any():

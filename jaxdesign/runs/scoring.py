@@ -41,7 +41,8 @@ def evaluate(
 ) -> Figures:
     """Score the runs. `weights` replace any that the table has."""
     refuse_moments(statement)
-    table = read_runs(runs, statement.space.variables, weighted=weights is None)
+    space = statement.space
+    table = read_runs(runs, space.variables, space._labels, weighted=weights is None)
     shares = _shares(table, weights)
     design, polished, ladder = climb(statement, choice, values, options)
     instance = ladder.hierarchy.instance

@@ -85,7 +85,7 @@ class _Parser:
         while self._next.text in ("*", "/"):
             sign, operand = self._take().text, self._factor()
             if sign == "/":
-                self._refuse_variables(operand, start, "Multiply through by the denominator.")
+                self._refuse_variables(operand, start, self._instead_of_dividing())
                 operand = tree.Power(operand, -1)
             operands.append(operand)
         return operands[0] if len(operands) == 1 else tree.Product(tuple(operands))
@@ -112,8 +112,10 @@ class _Parser:
         remedy = "A variable can only be raised to a fixed whole power, such as x^2."
         self._refuse_variables(exponent, start, remedy)
         whole = self._whole_exponent(exponent)
-        if whole is None or whole < 0:
+        if whole is None:
             self._refuse_variables(base, start, remedy)
+        elif whole < 0:
+            self._refuse_variables(base, start, f"{remedy} {self._instead_of_dividing()}")
         return tree.Call("pow", (base, exponent)) if whole is None else tree.Power(base, whole)
 
     def _whole_exponent(self, exponent: Node) -> int | None:
@@ -190,6 +192,14 @@ class _Parser:
             if name.startswith(first) and name.removeprefix(first) in names:
                 return f"Did you mean '{first}*{name.removeprefix(first)}'?"
         return suggestion(name, names)
+
+    def _instead_of_dividing(self) -> str:
+        if any(token.kind == "relation" for token in self._tokens):
+            return "Multiply through by the denominator."
+        return (
+            "Models are polynomial. For 1/y, add a variable u and the constraint u*y == 1, "
+            "and write u."
+        )
 
     def _refuse_variables(self, node: Node, start: int, remedy: str) -> None:
         if tree.holds(node, tree.Variable):

@@ -16,9 +16,12 @@ MAX_EXPANSION_WORK = 1_000_000  # Products of two short terms; about a second.
 
 MAX_VARIABLES = 100
 MAX_CONSTRAINTS = 1_000
-MAX_LEVELS = 100
+MAX_LEVELS = 10_000
+MAX_LABELS = 100
 MAX_VERTICES = 100
-MAX_PARTS = 100
+MAX_PARTS = 2_000
+MAX_ROWS = 1_000_000  # Of a table of candidates.
+MAX_CELLS = 20_000_000  # Of such a table, which then still fits into a saved design.
 MAX_MONOMIALS = 10_000  # The side of the moment matrix that a model needs.
 
 

@@ -4,36 +4,15 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from jaxdesign.errors import InputError
 from jaxdesign.spec import rounding
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Polynomial
 
 # A point counts as inside if moving each coordinate by this share of its size would bring it in.
 MEMBERSHIP_TOLERANCE = 1e-9
-
-
-def read_points(points: Any, variables: tuple[str, ...]) -> np.ndarray:
-    """Points as floats of shape (..., n). Named columns are matched to the variables by name."""
-    n = len(variables)
-    if set(variables) <= set(getattr(points, "columns", ())):
-        points = points[list(variables)]
-    try:
-        array = np.asarray(points).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        raise InputError(f"The points must be real numbers, in rows of length {n}.") from None
-    if n == 1 and array.ndim < 2:
-        return array[..., None]
-    if array.shape[-1:] != (n,):
-        raise InputError(
-            f"The points have shape {array.shape}. Give one column for each of "
-            f"{', '.join(variables)}."
-        )
-    return array
 
 
 def contains(
@@ -43,7 +22,7 @@ def contains(
     inside = np.zeros(points.shape[:-1], dtype=bool)
     with np.errstate(all="ignore"):  # A point that overflows is outside, which is no error.
         for part in parts:
-            inside |= _in_part(part, points, parameters)
+            inside |= (_in_part if part.table is None else _in_table)(part, points, parameters)
     return inside
 
 
@@ -82,6 +61,29 @@ def _in_part(part: Part, points: np.ndarray, parameters: Mapping[str, float]) ->
         for constraint in constraints:
             inside &= meets(constraint.polynomial, is_equality, points, steps, parameters)
     return inside.reshape(shape)
+
+
+def chosen(part: Part, rows: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
+    """Whether each row of a table meets a part's levels and constraints, up to its own rounding."""
+    inside, steps = np.ones(len(rows), dtype=bool), np.empty_like(rows)
+    for axis, column in enumerate((rows if part.table is None else part.table).T):
+        steps[:, axis] = rounding.doubt((column.min(), column.max()), rows[:, axis])
+    for axis, levels in part.levels.items():
+        level = np.array(levels)[rounding.nearest(levels, rows[:, axis])]
+        inside &= np.abs(rows[:, axis] - level) <= steps[:, axis] + rounding.doubt(levels, level)
+    for is_equality, constraints in ((False, part.inequalities), (True, part.equalities)):
+        for constraint in constraints:
+            inside &= meets(constraint.polynomial, is_equality, rows, steps, parameters)
+    return inside
+
+
+def _in_table(part: Part, points: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
+    """A point near a row stands for that row, which the constraints then choose or do not."""
+    assert part.table is not None
+    rows = part.row_finder(points.reshape(-1, points.shape[-1]))
+    inside = rows >= 0
+    inside[inside] = chosen(part, part.table[rows[inside]], parameters)
+    return inside.reshape(points.shape[:-1])
 
 
 def _typical_lengths(part: Part, n: int, parameters: Mapping[str, float]) -> np.ndarray:

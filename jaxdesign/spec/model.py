@@ -3,17 +3,25 @@
 import itertools
 import math
 import numbers
+import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from jaxdesign.errors import InputError
+from jaxdesign.errors import InputError, SingularModelError, TooLargeError
+from jaxdesign.messages import quote
 from jaxdesign.options import check_integer
 from jaxdesign.spec.limits import MAX_DEGREE, MAX_MONOMIALS, check_limit
 from jaxdesign.spec.names import Scope, read_list, read_variables
 from jaxdesign.spec.parse import parse_polynomial
 from jaxdesign.spec.polynomial import Polynomial
+from jaxdesign.tables.labels import LabelsByAxis
 
 _SHRINK = "Use a lower degree or fewer variables."
+# What follows a category's name in the text of one of its columns, as in supplier[1]*T.
+_CONTRAST = re.compile(r"\[\d+\]")
+
+Exponent = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -24,15 +32,39 @@ class Model:
     terms: tuple[Polynomial, ...] | None
 
     @classmethod
-    def build(cls, model: Any, scope: Scope) -> "Model":
-        """Read a total degree or a list of polynomials."""
+    def build(cls, model: Any, scope: Scope, labels: LabelsByAxis) -> "Model":
+        """Read a total degree or a list of polynomials. A category stands for its contrasts."""
+        contrasts = {axis: len(own) - 1 for axis, own in labels.items()}
         if isinstance(model, numbers.Number):
-            degree, terms = _read_degree(model, "The degree of the model", least=0), None
-        else:
-            terms = _read_terms(model, scope)
-            degree = max(term.degree for term in terms)
-        check_monomial_count(len(scope.variables), degree)
-        return cls(degree, terms)
+            degree = _read_degree(model, "The degree of the model", least=0)
+            check_monomial_count(len(scope.variables), degree, contrasts.values())
+            return cls(degree, None)
+        terms = _read_terms(model, scope)
+        for term in terms:
+            _check_categories(term, labels)
+        _check_size(terms, contrasts)
+        return cls(max(term.degree for term in terms), terms)
+
+    def to_data(self) -> int | list[str]:
+        """Plain JSON data that `build` takes."""
+        return self.degree if self.terms is None else [term.text for term in self.terms]
+
+    def dropped(
+        self, variables: tuple[str, ...], labels: LabelsByAxis, kept: Iterable[str]
+    ) -> list[str]:
+        """The monomials of a model given by its degree that are not among the `kept` regressors."""
+        if self.terms is not None:
+            return []
+        present = {frozenset(_CONTRAST.sub("", text).split("*")) for text in kept}
+        monomials = (
+            [_raised(name, power) for name, power in zip(variables, exponent, strict=True) if power]
+            for exponent in _monomials(len(variables), self.degree, labels)
+        )
+        return [
+            "*".join(factors)
+            for factors in monomials
+            if factors and frozenset(factors) not in present
+        ]
 
 
 def scheffe(variables: Any, degree: int) -> list[str]:
@@ -68,10 +100,70 @@ def interactions(variables: Any, order: int) -> list[str]:
     return ["*".join(v) or "1" for size in sizes for v in itertools.combinations(names, size)]
 
 
-def check_monomial_count(n: int, degree: int) -> None:
-    """Refuse a degree whose moment matrix could not be held, however few terms the model has."""
+def check_monomial_count(n: int, degree: int, contrasts: Collection[int] = ()) -> None:
+    """Refuse a degree whose moment matrix could not be held.
+
+    Of the n variables, the categories have these numbers of `contrasts` cᵢ. With m others, the
+    count is Σⱼ eⱼ(c) · C(m + degree − j, m), for the elementary symmetric polynomials eⱼ.
+    """
+    m, symmetric = n - len(contrasts), [1]
+    for c in contrasts:
+        symmetric = [a + c * b for a, b in zip([*symmetric, 0], [0, *symmetric], strict=True)]
+    count = sum(e * math.comb(m + degree - j, m) for j, e in enumerate(symmetric[: degree + 1]))
     what = f"The number of monomials up to degree {degree} in {n} variables"
-    check_limit(math.comb(n + degree, n), MAX_MONOMIALS, what, _SHRINK)
+    check_limit(count, MAX_MONOMIALS, what + ", with contrasts," * bool(contrasts), _SHRINK)
+
+
+def _monomials(n: int, degree: int, labels: LabelsByAxis) -> list[Exponent]:
+    """Those up to a degree in which no category has a power, and none has a single label."""
+    highest = [min(len(labels[axis]) - 1, 1) if axis in labels else degree for axis in range(n)]
+    found: list[Exponent] = [()]
+    for most in highest:
+        found = [(*e, power) for e in found for power in range(min(most, degree - sum(e)), -1, -1)]
+    return sorted(found, key=sum)
+
+
+def _check_categories(term: Polynomial, labels: LabelsByAxis) -> None:
+    """A term must be a product of distinct categories and one polynomial in the other variables."""
+    for axis in sorted(term.axes & labels.keys()):
+        name, powers = term.variables[axis], {exponent[axis] for exponent in term.support}
+        if max(powers) > 1:
+            raise InputError(
+                f"The term {quote(term.text)} has a power of the category {name}, which has none: "
+                f"{name} alone already stands for all its contrasts."
+            )
+        if 0 in powers:
+            raise InputError(
+                f"The term {quote(term.text)} adds a part with the category {name} to a part "
+                f"without it, but {name} stands for several columns. Make each part a term."
+            )
+        if len(labels[axis]) == 1:
+            raise SingularModelError(
+                f"{name} has the one label {quote(labels[axis][0])} on this space, so the term "
+                f"{quote(term.text)} has nothing to compare. Leave it out."
+            )
+
+
+def _check_size(terms: tuple[Polynomial, ...], contrasts: Mapping[int, int]) -> None:
+    """A listed model costs its columns, and the monomials that divide its terms."""
+
+    def columns(axes: Iterable[int]) -> int:
+        return math.prod(contrasts.get(axis, 1) for axis in axes)
+
+    what = "The number of terms in the model, with each contrast counted,"
+    check_limit(sum(columns(term.axes) for term in terms), MAX_MONOMIALS, what, _SHRINK)
+    seen, count = set[Exponent](), 0
+    pending = [exponent for term in terms for exponent in term.support]
+    while pending:
+        if (e := pending.pop()) not in seen:
+            seen.add(e)
+            axes = [axis for axis, power in enumerate(e) if power]
+            pending += [(*e[:axis], e[axis] - 1, *e[axis + 1 :]) for axis in axes]
+            if (count := count + columns(axes)) > MAX_MONOMIALS:
+                raise TooLargeError(
+                    f"More than {MAX_MONOMIALS:,} monomials divide the terms of the model, and "
+                    f"that is the limit. {_SHRINK}"
+                )
 
 
 def _read_degree(value: Any, what: str, least: int) -> int:

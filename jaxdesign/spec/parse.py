@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from jaxdesign.errors import EmptySpaceError, InputError
 from jaxdesign.messages import quote
 from jaxdesign.spec import symbolic, tree
 from jaxdesign.spec.grammar import Side, parse_chain
+from jaxdesign.spec.limits import MAX_CONSTRAINTS
 from jaxdesign.spec.names import Scope, is_sympy, read_list
 from jaxdesign.spec.polynomial import Polynomial
 from jaxdesign.spec.scalars import number_text
@@ -107,7 +109,8 @@ def constraint_texts(constraint: Any, scope: Scope) -> list[str]:
     return symbolic.relation_texts(constraint, scope)
 
 
-def parse_relations(text: str, scope: Scope) -> list[Relation]:
+@lru_cache(maxsize=4 * MAX_CONSTRAINTS)  # The parts of a union share most of their constraints.
+def parse_relations(text: str, scope: Scope) -> tuple[Relation, ...]:
     """One relation for each link of a chain. A strict inequality is read as closed."""
     sides, signs = parse_chain(text, scope)
     if not signs:
@@ -116,7 +119,7 @@ def parse_relations(text: str, scope: Scope) -> list[Relation]:
     for left, sign, right in zip(sides, signs, sides[1:], strict=False):
         larger, smaller = (right, left) if sign.startswith("<") else (left, right)
         relations.append(Relation(_difference(larger, smaller, scope), sign.startswith("=")))
-    return relations
+    return tuple(relations)
 
 
 def _difference(larger: Side, smaller: Side, scope: Scope) -> Polynomial:

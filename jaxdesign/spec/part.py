@@ -1,7 +1,10 @@
 """One member of a union: the points that satisfy a list of constraints."""
 
+import math
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from jaxdesign.spec.limits import MAX_CONSTRAINTS, check_limit
 from jaxdesign.spec.names import Scope
 from jaxdesign.spec.parse import Relation, parse_relations
 from jaxdesign.spec.polynomial import Polynomial
+from jaxdesign.spec.row_finder import RowFinder
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,11 @@ class Part:
 
     @classmethod
     def build(
-        cls, texts: Iterable[str], levels: Mapping[str, tuple[float, ...]], scope: Scope
+        cls,
+        texts: Iterable[str],
+        levels: Mapping[str, tuple[float, ...]],
+        scope: Scope,
+        table: np.ndarray | None = None,
     ) -> "Part":
         """Parse the constraints, and file the levels of each named variable under its axis."""
         texts = tuple(dict.fromkeys(texts))
@@ -60,14 +68,37 @@ class Part:
                     raise EmptySpaceError(
                         f"The constraint {quote(text)} is never met. Correct or remove it."
                     )
-        return cls(texts, by_index, tuple(inequalities), tuple(equalities), tuple(conditions))
+        return cls(
+            texts, by_index, tuple(inequalities), tuple(equalities), tuple(conditions), table
+        )
 
     @property
     def polynomials(self) -> list[Polynomial]:
         return [constraint.polynomial for constraint in self.inequalities + self.equalities]
 
-    def named_levels(self, variables: tuple[str, ...]) -> dict[str, tuple[float, ...]]:
-        return {variables[index]: values for index, values in self.levels.items()}
+    @cached_property
+    def row_finder(self) -> RowFinder:
+        """The search among the rows of `table`, which is set up once."""
+        assert self.table is not None
+        return RowFinder(self.table)
+
+    def plain_range(self, axis: int) -> tuple[float, float]:
+        """The limits that constraints such as x <= 2, which hold no other name, put on an axis."""
+        return self._plain_ranges.get(axis, (-math.inf, math.inf))
+
+    @cached_property
+    def _plain_ranges(self) -> dict[int, tuple[float, float]]:
+        ranges: dict[int, tuple[float, float]] = {}
+        for is_equality, constraints in ((False, self.inequalities), (True, self.equalities)):
+            for axis, rises, root in filter(
+                None, (_plain_bound(c.polynomial) for c in constraints)
+            ):
+                low, high = ranges.get(axis, (-math.inf, math.inf))
+                ranges[axis] = (
+                    max(low, root) if is_equality or rises else low,
+                    min(high, root) if is_equality or not rises else high,
+                )
+        return ranges
 
     def check_conditions(self, parameters: Mapping[str, float]) -> None:
         """Refuse parameter values for which this part is not defined."""
@@ -84,3 +115,13 @@ class Part:
 def _is_met(relation: Relation, parameters: Mapping[str, float]) -> bool:
     value = relation.polynomial.constant(parameters)
     return value == 0 if relation.is_equality else value >= 0
+
+
+@lru_cache(maxsize=4 * MAX_CONSTRAINTS)  # The parts of a union share most of their constraints.
+def _plain_bound(polynomial: Polynomial) -> tuple[int, bool, float] | None:
+    """For a·x + b with numbers a and b: the axis of x, whether a > 0, and the root."""
+    if polynomial.parameters or polynomial.degree != 1 or len(polynomial.axes) != 1:
+        return None
+    [axis], slope = polynomial.axes, polynomial.terms({})[polynomial.support[-1]]
+    root = -polynomial.constant({}) / slope
+    return (axis, slope > 0, float(root)) if abs(root) <= sys.float_info.max else None

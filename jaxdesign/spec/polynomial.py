@@ -82,6 +82,11 @@ class Polynomial:
         return max(map(sum, self.support), default=0)
 
     @cached_property
+    def axes(self) -> frozenset[int]:
+        """The variables in the support, by their position."""
+        return frozenset(axis for e in self.support for axis, power in enumerate(e) if power)
+
+    @cached_property
     def expr(self) -> Any:
         """The SymPy expression, in symbols that carry no assumptions."""
         return symbolic.to_sympy(self._root, self._variables)
@@ -125,7 +130,12 @@ class Polynomial:
         return (self._variables, self._root) == (other._variables, other._root)
 
     def __hash__(self) -> int:
-        return hash((self._variables, self._root))
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Of numbers alone, so that it still holds in a process that unpickles it."""
+        return hash(frozenset(self._generic_terms.items()))
 
     def __repr__(self) -> str:
         return f"Polynomial({self._text!r})"

@@ -2,52 +2,39 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxdesign.errors import EmptySpaceError, InputError
-from jaxdesign.messages import quote
-from jaxdesign.spec import membership, tree
-from jaxdesign.spec.limits import MAX_LEVELS, MAX_PARTS, check_limit
+from jaxdesign.messages import check_keys, quote
+from jaxdesign.options import check_integer
+from jaxdesign.spec import exclusion, membership, tree
+from jaxdesign.spec.candidates import Candidates
+from jaxdesign.spec.draft import Draft
+from jaxdesign.spec.faces import Faces, is_zero
+from jaxdesign.spec.factors import Categories, Levels, read_factors
+from jaxdesign.spec.limits import (
+    MAX_CELLS,
+    MAX_LABELS,
+    MAX_ROWS,
+)
 from jaxdesign.spec.names import Scope, check_distinct, is_sympy, read_list, read_variables
+from jaxdesign.spec.outline import Outline, check_part_count, simplified
 from jaxdesign.spec.parameters import read_parameters
-from jaxdesign.spec.parse import constraint_texts, parse_constant, parse_range, range_text
+from jaxdesign.spec.parse import constraint_texts, parse_constant
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polygon import polygon_constraints
-from jaxdesign.spec.scalars import number_text, read_float
 from jaxdesign.tables.points import read_points
-
-NamedLevels = dict[str, tuple[float, ...]]
-# What defines a part, whatever the order of the variables: its constraints and its levels.
-Outline = tuple[tuple[str, ...], NamedLevels]
-
-
-@dataclass(frozen=True, init=False, repr=False)
-class Levels:
-    """The only values that a discrete factor can take, as in `Levels(-1, 0, 1)`."""
-
-    values: tuple[float, ...]
-
-    def __init__(self, *values: Any) -> None:
-        if len(values) == 1 and np.iterable(values[0]) and not isinstance(values[0], str):
-            values = tuple(itertools.islice(values[0], MAX_LEVELS + 1))
-        if not values:
-            raise InputError("Levels needs at least one value, as in Levels(-1, 0, 1).")
-        check_limit(len(values), MAX_LEVELS, "The number of levels", "Use a range with a step.")
-        distinct = {read_float(value, "A level") for value in values}
-        object.__setattr__(self, "values", tuple(sorted(distinct)))
-
-    def __repr__(self) -> str:
-        return f"Levels({', '.join(map(number_text, self.values))})"
 
 
 class Space:
     """A region given by polynomial constraints, in the user's own units.
 
     Args:
-        variables: Names or SymPy symbols, or a dict from each to `(low, high)`, `Levels` or None.
+        variables: Names or SymPy symbols, or a dict from each to `(low, high)`, `Levels`,
+            `Categories` or None.
         constraints: Text such as `"0.2 <= x + y <= 0.8"`, or SymPy relations.
         parameters: Default values of further names that constraints and ranges may use.
 
@@ -63,12 +50,13 @@ class Space:
     def __init__(
         self, variables: Any, constraints: Any = (), *, parameters: Mapping[Any, Any] | None = None
     ) -> None:
-        self._variables = read_variables(variables)
-        self._defaults = read_parameters(parameters)
-        self._labels = {}
-        check_distinct(self._scope.names)
-        ranges, levels = _read_domains(variables, self._scope, self._defaults)
-        self._set_parts([((*ranges, *_read_constraints(constraints, self._scope)), levels)])
+        names, defaults = read_variables(variables), read_parameters(parameters)
+        scope = Scope(names, tuple(defaults))
+        check_distinct(scope.names)
+        outline, labels = read_factors(variables, scope, defaults)
+        self._adopt(
+            Draft(names, defaults, [outline.where(*_read_constraints(constraints, scope))], labels)
+        )
 
     @classmethod
     def ball(
@@ -101,6 +89,34 @@ class Space:
         base = cls(variables, parameters=parameters)
         return base._cut(polygon_constraints(vertices, base._scope, base._defaults))
 
+    @classmethod
+    def from_table(
+        cls, table: Any, variables: Any = None, *, parameters: Mapping[Any, Any] | None = None
+    ) -> "Space":
+        """The rows of a table: the path of a CSV, TSV or xlsx file, a DataFrame, or an array.
+
+        A column of text is a category. `variables` names the columns to use, by default all, in
+        any form that `Space` takes. `Categories` there reads a column by those labels, even if
+        they look like numbers, and a range or `Levels` keeps the rows within it.
+        """
+        from jaxdesign.tables.candidate_table import Limits, read_candidates
+
+        limits = Limits(MAX_ROWS, MAX_CELLS, MAX_LABELS)
+        stated = None if variables is None else cls(variables, parameters=parameters)
+        names, by_axis, rows = (
+            read_candidates(table, None, {}, limits)
+            if stated is None
+            else read_candidates(table, stated.variables, stated._labels, limits)
+        )
+        try:
+            names = read_variables(names)
+        except InputError as error:
+            raise InputError(f"The headers of the table name its variables. {error}") from None
+        labels = {names[axis]: own for axis, own in by_axis.items()}
+        defaults, candidates = read_parameters(parameters), Candidates(names, labels, rows)
+        draft = Draft(names, defaults, [Outline((), {})], labels, candidates)
+        return space_of(draft if stated is None else draft & stated._draft)
+
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the variables, in the order of a point's coordinates."""
@@ -111,74 +127,159 @@ class Space:
         """The default value of each parameter."""
         return dict(self._defaults)
 
-    def contains(self, points: Any) -> Any:
+    @property
+    def categories(self) -> dict[str, tuple[str, ...]]:
+        """The labels of each category. In an array, a label is its index here."""
+        return {self._variables[axis]: labels for axis, labels in self._labels.items()}
+
+    def contains(self, points: Any) -> np.ndarray | bool:
         """Whether each point of shape (..., n) lies in the space, up to rounding errors."""
-        array = read_points(points, self._variables)
+        array = read_points(points, self._variables, self._labels, strict=False)
         inside = membership.contains(self._parts, array, self._defaults)
         return inside if inside.ndim else bool(inside)
+
+    def without(self, settings: Mapping[Any, Any]) -> "Space":
+        """The space less the settings that match every entry, as in `{"fan": "off", "T": (0, 9)}`.
+
+        An entry is labels of a category, values of `Levels`, or `(low, high)` for a continuous
+        variable. The ends of an interval stay in the space; None leaves a side open.
+        """
+        if not isinstance(settings, Mapping) or not settings:
+            raise InputError(
+                f'without takes a dict such as {{"fan": ["off"]}}, not {quote(settings)}.'
+            )
+        draft, names = self._draft, self._known(list(settings))
+        entries = dict(zip(names, map(self._read_entry, names, settings.values()), strict=True))
+        if draft.table is not None:
+            kept = ~exclusion.matching_rows(draft.table, entries)
+            return space_of(replace(draft, table=draft.table.take(kept)))
+        pieces: list[Outline] = []
+        for outline, part in zip(draft.outlines, self._parts, strict=True):
+            pieces += exclusion.remainder(outline, part, self._variables, entries)
+            check_part_count(len(pieces))
+        if not pieces:
+            raise EmptySpaceError(f"Every setting matches {quote(settings)}, so none is left.")
+        return space_of(replace(draft, outlines=simplified(pieces)))
+
+    def at_most(self, k: int, of: Any = None) -> "Space":
+        """The settings in which at most `k` of these variables differ from 0.
+
+        By default `of` is every variable but the categories.
+        """
+        check_integer("k in at_most", k, least=0)
+        draft = self._draft
+        names = (
+            [v for v in self._variables if v not in draft.labels] if of is None else self._known(of)
+        )
+        for name in (name for name in names if name in draft.labels):
+            raise InputError(f"{name} is a category, so it is never 0. Leave it out of at_most.")
+        if draft.table is not None:
+            active = sum(
+                (~is_zero(draft.table.column(name)) for name in names),
+                np.zeros(len(draft.table.rows)),
+            )
+            return space_of(replace(draft, table=draft.table.take(active <= k)))
+        axes = {name: self._variables.index(name) for name in names}
+        faces = [Faces.of(*pair, axes, k) for pair in zip(draft.outlines, self._parts, strict=True)]
+        count = sum(own.count for own in faces)
+        check_part_count(count, "Each choice of k variables is one: count fewer variables.")
+        if not count:
+            raise EmptySpaceError(
+                f"More than {k} of {quote(list(names))} have a range or levels that exclude 0, "
+                "so no setting is left. Let them be 0, or raise k."
+            )
+        outlines = list(itertools.chain(*faces))
+        return space_of(
+            replace(draft, outlines=simplified(outlines) if len(faces) > 1 else outlines)
+        )
 
     def __and__(self, other: "Space") -> "Space":
         if not isinstance(other, Space):
             return NotImplemented
-        _check_part_count(len(self._parts) * len(other._parts))
-        pairs = itertools.product(self._outlines, other._outlines)
-        outlines = [both for pair in pairs if (both := _intersect(*pair)) is not None]
-        if not outlines:
-            raise EmptySpaceError(
-                "The two spaces give a variable levels that have no value in common. "
-                "Use | to allow the levels of either."
-            )
-        return _join(self, other, outlines)
+        _check_constant_pi(self, other)
+        return space_of(self._draft & other._draft)
 
     def __or__(self, other: "Space") -> "Space":
         if not isinstance(other, Space):
             return NotImplemented
-        if unshared := sorted(set(self._variables) ^ set(other._variables)):
-            raise InputError(
-                f"Only one side of the union has {', '.join(unshared)}. "
-                "Give both spaces the same variables."
-            )
-        return _join(self, other, self._outlines + other._outlines)
+        _check_constant_pi(self, other)
+        return space_of(self._draft | other._draft)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Space):
             return NotImplemented
-        same_names = self._variables == other._variables and self._defaults == other._defaults
-        return same_names and self._parts == other._parts
+        own, theirs = ((s._variables, s._defaults, s._labels, s._parts) for s in (self, other))
+        if own != theirs or self._table is None or other._table is None:
+            return own == theirs and self._table is other._table
+        return np.array_equal(self._table, other._table)
 
     def __hash__(self) -> int:
-        return hash((self._variables, self._parts))
+        rows = None if self._table is None else (len(self._table), *self._table[0].tolist())
+        return hash((self._variables, self._parts, rows))
 
     def __repr__(self) -> str:
-        return " | ".join(self._outline_repr(*outline) for outline in self._outlines)
+        return " | ".join(map(self._outline_repr, self._draft.outlines))
 
-    def _outline_repr(self, texts: tuple[str, ...], levels: NamedLevels) -> str:
-        domains = {v: Levels(*levels[v]) if v in levels else None for v in self._variables}
+    def _outline_repr(self, outline: Outline) -> str:
+        texts, levels = list(outline.texts), outline.levels
+        kinds = {name: Categories if name in self.categories else Levels for name in levels}
+        factors = {v: kinds[v](levels[v]) if v in levels else None for v in self._variables}
+        stated = factors if levels else list(factors)
         parameters = f", parameters={self._defaults}" if self._defaults else ""
-        return f"Space({domains if levels else list(domains)}, {list(texts)}{parameters})"
+        if self._table is None:
+            return f"Space({stated}, {texts}{parameters})"
+        table = f"Space.from_table(<{len(self._table):,} rows>, {stated}{parameters})"
+        return f"{table} & Space({list(factors)}, {texts}{parameters})" if texts else table
 
     @property
     def _scope(self) -> Scope:
         return Scope(self._variables, tuple(self._defaults))
 
     @property
-    def _outlines(self) -> list[Outline]:
-        return [(part.texts, part.named_levels(self._variables)) for part in self._parts]
+    def _table(self) -> np.ndarray | None:
+        return self._parts[0].table
 
-    def _set_parts(self, outlines: list[Outline]) -> None:
-        _check_part_count(len(outlines))
-        parts = (Part.build(texts, levels, self._scope) for texts, levels in outlines)
-        self._parts = tuple(dict.fromkeys(parts))
-        for part in self._parts:
-            part.check_conditions(self._defaults)
-            for polynomial in part.polynomials:
-                polynomial.terms(self._defaults)  # Refuses a default such as a = 0 in x/a.
+    @property
+    def _draft(self) -> Draft:
+        def levels(axis: int, values: tuple[float, ...]) -> tuple[Any, ...]:
+            labels = self._labels.get(axis)
+            return values if labels is None else tuple(labels[int(index)] for index in values)
+
+        outlines = [
+            Outline(part.texts, {self._variables[a]: levels(a, v) for a, v in part.levels.items()})
+            for part in self._parts
+        ]
+        names, labels, rows = self._variables, self.categories, self._table
+        table = None if rows is None else Candidates(names, labels, rows)
+        return Draft(names, self._defaults, outlines, labels, table)
+
+    def _adopt(self, draft: Draft) -> None:
+        self._variables, self._defaults = draft.variables, draft.defaults
+        self._parts, labels = draft.parse()
+        self._labels = {self._variables.index(name): own for name, own in labels.items()}
+
+    def _known(self, variables: Any) -> tuple[str, ...]:
+        names = read_variables(variables)
+        check_keys(names, self._variables, "variable")
+        return names
+
+    def _read_entry(self, name: str, entry: Any) -> frozenset[Any] | exclusion.Interval:
+        """An entry of `without`. A table's column takes both: a tuple there is an interval."""
+        axis = self._variables.index(name)
+        if axis in self._labels:
+            return exclusion.read_labels(name, entry, self._labels[axis])
+        if self._table is not None and not isinstance(entry, tuple):
+            return exclusion.read_levels(name, entry, np.unique(self._table[:, axis]))
+        if all(axis in part.levels for part in self._parts):
+            levels = set().union(*(part.levels[axis] for part in self._parts))
+            return exclusion.read_levels(name, entry, np.array(sorted(levels)))
+        return exclusion.read_interval(name, entry, self._scope, self._defaults)
 
     def _cut(self, pieces: list[list[str]]) -> "Space":
         """The union of the pieces that each list of constraints cuts from this one-part space."""
-        [(texts, levels)] = self._outlines
-        outlines = [((*texts, *piece), levels) for piece in pieces]
-        return space_from_outlines(self._variables, self._defaults, outlines)
+        draft = self._draft
+        [whole] = draft.outlines
+        return space_of(replace(draft, outlines=[whole.where(*piece) for piece in pieces]))
 
     def _round(self, relation: str, radius: Any) -> "Space":
         text = self._positive(radius, "The radius")
@@ -192,37 +293,11 @@ class Space:
         return constant.text
 
 
-def space_from_outlines(variables: Any, parameters: Any, outlines: list[Outline]) -> Space:
-    """The union of the parts that the outlines define."""
-    space = Space(variables, parameters=parameters)
-    space._set_parts(outlines)
+def space_of(draft: Draft) -> Space:
+    """The space that a draft defines."""
+    space = Space.__new__(Space)
+    space._adopt(draft)
     return space
-
-
-def _check_part_count(count: int) -> None:
-    check_limit(count, MAX_PARTS, "The number of parts in the union", "Use fewer, larger parts.")
-
-
-def _read_domains(
-    variables: Any, scope: Scope, defaults: Mapping[str, float]
-) -> tuple[list[str], NamedLevels]:
-    """The ranges, as text, and the levels that a dict of variables gives."""
-    ranges: list[str] = []
-    levels: NamedLevels = {}
-    domains = variables.values() if isinstance(variables, Mapping) else ()
-    for name, domain in zip(scope.variables, domains, strict=False):
-        if isinstance(domain, Levels):
-            levels[name] = domain.values
-        elif isinstance(domain, Set) or (isinstance(domain, list | tuple) and len(domain) > 2):
-            raise InputError(
-                f"The range of {name} must be a pair (low, high), not {quote(domain)}. "
-                "Give discrete values as Levels(...)."
-            )
-        elif domain is not None:
-            low, high = parse_range(domain, scope, defaults, name)
-            if low is not None or high is not None:
-                ranges.append(range_text(name, low, high))
-    return ranges, levels
 
 
 def _read_constraints(constraints: Any, scope: Scope) -> list[str]:
@@ -238,32 +313,12 @@ def _read_constraints(constraints: Any, scope: Scope) -> list[str]:
     return [text for item in items for text in constraint_texts(item, scope)]
 
 
-def _intersect(first: Outline, second: Outline) -> Outline | None:
-    """The outline of the common points, or None if the levels already leave none."""
-    levels = first[1] | second[1]
-    for name in first[1].keys() & second[1].keys():
-        levels[name] = tuple(value for value in first[1][name] if value in second[1][name])
-    return (first[0] + second[0], levels) if all(levels.values()) else None
-
-
-def _join(first: Space, second: Space, outlines: list[Outline]) -> Space:
-    """A space over the names of both, with the variables of the first in front."""
-    for name, value in first._defaults.items():
-        if (other := second._defaults.get(name, value)) != value:
-            raise InputError(
-                f"The parameter {name!r} is {value!r} in one space and {other!r} in the other. "
-                "Give it one default, or use two names."
-            )
-    for space, partner in ((first, second), (second, first)):
-        _check_constant_pi(space, set(partner._scope.names) - set(space._scope.names))
-    variables = list(dict.fromkeys(first.variables + second.variables))
-    return space_from_outlines(variables, first._defaults | second._defaults, outlines)
-
-
-def _check_constant_pi(space: Space, new_names: set[str]) -> None:
+def _check_constant_pi(first: Space, second: Space) -> None:
     """Constraints are read again under the joint names, where π must keep its meaning."""
-    roots = (polynomial.root for part in space._parts for polynomial in part.polynomials)
-    if new_names & {"pi", "π"} and any(tree.PI in tree.walk(root) for root in roots):
-        raise InputError(
-            "One space uses pi as the constant, and the other declares it as a name. Rename it."
-        )
+    for space, partner in ((first, second), (second, first)):
+        new_names = set(partner._scope.names) - set(space._scope.names)
+        roots = (polynomial.root for part in space._parts for polynomial in part.polynomials)
+        if new_names & {"pi", "π"} and any(tree.PI in tree.walk(root) for root in roots):
+            raise InputError(
+                "One space uses pi as the constant, and the other declares it as a name. Rename it."
+            )

@@ -7,10 +7,12 @@ from jaxdesign.errors import InputError
 from jaxdesign.messages import check_keys, quote
 from jaxdesign.spec.names import read_name
 from jaxdesign.spec.scalars import read_float
+from jaxdesign.spec.space import Space
 
 
-def read_steps(steps: Any, variables: tuple[str, ...]) -> dict[str, float]:
+def read_steps(steps: Any, space: Space) -> dict[str, float]:
     """A positive step for some of the variables, from a dict or from None."""
+    variables = space.variables
     if not isinstance(steps, Mapping | None):
         raise InputError(
             f'The steps must be a dict such as {{"{variables[0]}": 0.5}}, not {quote(steps)}.'
@@ -19,6 +21,8 @@ def read_steps(steps: Any, variables: tuple[str, ...]) -> dict[str, float]:
     check_keys(given, variables, "[steps] variable")
     sizes = {name: read_float(step, f"The step of {name}") for name, step in given.items()}
     for name, size in sizes.items():
+        if name in space.categories:
+            raise InputError(f"{name} is a category, so it has no step. Leave it out of the steps.")
         if size <= 0:
             raise InputError(f"The step of {name} must be positive, not {size:g}.")
     return sizes

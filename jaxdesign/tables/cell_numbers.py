@@ -71,9 +71,13 @@ def read_number(cell: Any, mark: str | None) -> float:
     return next(iter(found.values()))
 
 
+def unprotected(text: str) -> str:
+    """A cell without the marks that make a spreadsheet keep it as text."""
+    kept = _KEPT_AS_TEXT.fullmatch(text)
+    return (kept[1] or kept[2] or "") if kept else text
+
+
 def _plain(text: str) -> str:
-    if kept := _KEPT_AS_TEXT.fullmatch(text):
-        text = kept[1] or kept[2] or ""
-    text = unicodedata.normalize("NFKC", plain_signs(text)).strip()
+    text = unicodedata.normalize("NFKC", plain_signs(unprotected(text))).strip()
     negative = _BOOKKEEPERS_NEGATIVE.fullmatch(text)
     return f"-{negative[1] or negative[2]}" if negative else text

@@ -17,6 +17,12 @@ def fold(cell: Any) -> str:
     return _squeezed(cell).casefold()
 
 
+def header_name(cell: Any) -> str:
+    """The name that a header gives a variable: "flow rate (mL/min)" gives flow_rate."""
+    text = str(cell)
+    return text if text.isidentifier() else _SPACING.sub("_", _UNIT.sub("", text)).strip("_")
+
+
 def count_matches(cells: Sequence[Any], names: Sequence[str]) -> int:
     """How many of the names a row could be the header of."""
     folded = {fold(cell) for cell in cells if isinstance(cell, str)}

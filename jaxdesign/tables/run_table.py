@@ -1,27 +1,38 @@
 """Tables of runs as people save them: CSV, TSV, xlsx, DataFrames and arrays."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from jaxdesign.errors import InputError
 from jaxdesign.messages import quote
-from jaxdesign.tables.cell_numbers import decimal_mark, read_number, readings
-from jaxdesign.tables.grids import Grid, Row, file_grids, frame_grid
+from jaxdesign.tables.body import Layout, read_body
+from jaxdesign.tables.cell_numbers import readings
+from jaxdesign.tables.grids import (
+    Grid,
+    Row,
+    as_frame,
+    file_grids,
+    frame_grid,
+    has_names,
+    is_path,
+    is_result,
+)
 from jaxdesign.tables.headers import count_matches, fold, match_columns
+from jaxdesign.tables.labels import LabelReader, LabelsByAxis
 from jaxdesign.tables.points import read_points
 
 _SHARE_HEADERS = ("weight", "weights", "designweight")
 _COUNT_HEADERS = ("count", "counts", "replicates")
-_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 # Shares that were rounded for print still sum to 1 within this.
 _ROUNDED_SUM = 0.05
-_MOST_TITLE_ROWS = 200
+MOST_TITLE_ROWS = 200
 
 Variables = tuple[str, ...]
+Readers = Mapping[int, LabelReader]  # of the categories, by axis
 
 
 @dataclass(frozen=True)
@@ -34,35 +45,35 @@ class RunTable:
     weight_column: str | None = None
 
 
-def read_runs(source: Any, variables: Variables, *, weighted: bool = True) -> RunTable:
+def read_runs(
+    source: Any, variables: Variables, labels: LabelsByAxis | None = None, *, weighted: bool = True
+) -> RunTable:
     """Read a path, a table with named columns, or an array. Other columns are ignored.
 
-    Unless `weighted` is off, a column of weights or counts is read too.
+    A category is read by its `labels`, or in an array by its index. Unless `weighted` is off, a
+    column of weights or counts is read too.
     """
-    if isinstance(source, str | os.PathLike):
-        grids, name = file_grids(source), str(source)
-    elif hasattr(source, "to_frame") and hasattr(source, "variables"):
+    labels = labels or {}
+    if is_path(source):
+        grids, name = file_grids(source, [*variables, *chain(*labels.values())]), str(source)
+    elif is_result(source):
         grids, name = [frame_grid(source.to_frame())], "The design"
-    elif _has_names(source):
-        grids, name = [frame_grid(source)], "The table of runs"
+    elif has_names(source):
+        grids, name = [frame_grid(as_frame(source))], "The table of runs"
     else:
-        return _read_array(source, variables)
+        return read_array(source, variables, labels)
+    readers = {axis: LabelReader(names) for axis, names in labels.items()}
     try:
-        return _read_grid(*_locate(grids, variables), variables, weighted)
+        return _read_grid(*locate(grids, variables, readers), variables, readers, weighted)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
-def _has_names(source: Any) -> bool:
-    records = isinstance(source, list | tuple) and source and isinstance(source[0], Mapping)
-    fields = getattr(getattr(source, "dtype", None), "names", None)
-    return bool(records or fields) or isinstance(source, Mapping) or hasattr(source, "columns")
-
-
-def _read_array(source: Any, variables: Variables) -> RunTable:
+def read_array(source: Any, variables: Variables, labels: LabelsByAxis) -> RunTable:
+    """Rows without a header, with the variables in their order."""
     if isinstance(source, list | tuple) and not source:
         source = np.empty((0, len(variables)))
-    points = np.atleast_2d(read_points(source, variables))
+    points = np.atleast_2d(read_points(source, variables, labels))
     if points.ndim > 2:
         raise InputError(f"The runs have shape {points.shape}. Give one row for each run.")
     for row, column in np.argwhere(~np.isfinite(points))[:1]:
@@ -73,47 +84,74 @@ def _read_array(source: Any, variables: Variables) -> RunTable:
     return RunTable(points, tuple(range(1, len(points) + 1)))
 
 
-def _locate(grids: list[Grid], variables: Variables) -> tuple[Grid, Row]:
-    """The grid that has the variables, cut to the rows below its header; and that header."""
-    found = [
-        (grid._replace(rows=grid.rows[at + 1 :]), grid.rows[at])
-        for grid in grids
-        if (at := _header_position(grid, variables)) is not None
-    ]
-    if len(sheets := [grid.sheet for grid, _ in found if grid.sheet and grid.rows]) > 1:
-        raise InputError(
-            f"The sheets {' and '.join(map(quote, sheets))} each hold runs. Keep one of them, or "
-            "save it as CSV."
-        )
+def locate(grids: list[Grid], variables: Variables, readers: Readers) -> tuple[Grid, Row]:
+    """The grid that has the variables, and its header."""
+    found = [(grid, row) for grid in grids if (row := _header(grid, variables, readers))]
+    check_one_sheet([grid for grid, header in found if grid.below(header)])
     if found:
         return max(found, key=lambda pair: _plausibility(*pair))
     for grid in grids:
-        cells = [row.cells for row in grid.rows]
-        if cells and all(len(c) == len(variables) and all(map(readings, c)) for c in cells):
+        if grid.rows and all(_is_run(row, len(variables), readers) for row in grid.rows):
             return grid, Row(0, list(variables))
     raise _no_header(grids, variables)
 
 
+def check_one_sheet(grids: list[Grid]) -> None:
+    """Refuse a workbook in which more than one sheet could be the table."""
+    if len(sheets := [grid.sheet for grid in grids if grid.sheet]) > 1:
+        raise InputError(
+            f"The sheets {' and '.join(map(quote, sheets))} each hold runs. Keep one of them, or "
+            "save it as CSV."
+        )
+
+
+def find_columns(header: Row, variables: Variables) -> list[int]:
+    """The column of each variable."""
+    try:
+        named = match_columns(header.cells, variables)
+    except InputError as error:
+        raise InputError(f"In {_place(header)}, {error}") from None
+    if missing := [name for name in variables if name not in named]:
+        raise _missing(header, missing, variables)
+    return [named[name] for name in variables]
+
+
+def _is_run(row: Row, n: int, readers: Readers) -> bool:
+    """Whether the row is a setting of the n variables, in their order."""
+    cells = enumerate(row.cells)
+    fitting = (readers[at].matches(c) if at in readers else readings(c) for at, c in cells)
+    return len(row.cells) == n and all(fitting)
+
+
 def _plausibility(grid: Grid, header: Row) -> tuple[bool, bool, int]:
     """Spaces split a table only if nothing else does, since headers often hold them."""
-    return bool(grid.rows), grid.delimiter != " ", len(header.cells)
+    return bool(grid.below(header)), grid.delimiter != " ", len(header.cells)
 
 
-def _header_position(grid: Grid, variables: Variables) -> int | None:
-    titles = enumerate(grid.rows[:_MOST_TITLE_ROWS])
-    found = [at for at, row in titles if count_matches(row.cells, variables) == len(variables)]
-    # A title may name the variables too, but only the header has numbers right below it.
-    above_numbers = (
+def _header(grid: Grid, variables: Variables, readers: Readers) -> Row | None:
+    titles = grid.rows[:MOST_TITLE_ROWS]
+    # Below a run, the labels A and B are another run, and no header for the variables a and b.
+    if readers and titles and _is_run(titles[0], len(variables), readers):
+        titles = titles[:1]
+    found = [
+        at for at, row in enumerate(titles) if count_matches(row.cells, variables) == len(variables)
+    ]
+
+    def is_setting(cell: Any) -> bool:
+        return bool(readings(cell)) or any(reader.matches(cell) for reader in readers.values())
+
+    # A title may name the variables too, but only the header has settings right below it.
+    above_settings = [
         at
         for at in found
         for below in grid.rows[at + 1 : at + 2]
-        if any(map(readings, below.cells))
-    )
-    return next(above_numbers, found[0] if found else None)
+        if any(map(is_setting, below.cells))
+    ]
+    return grid.rows[(above_settings or found)[0]] if found else None
 
 
 def _no_header(grids: list[Grid], variables: Variables) -> InputError:
-    rows = [row for grid in grids for row in grid.rows[:_MOST_TITLE_ROWS]]
+    rows = [row for grid in grids for row in grid.rows[:MOST_TITLE_ROWS]]
     if not rows:
         return InputError("It is empty. Give a header row, then one row for each run.")
     best = max(rows, key=lambda row: count_matches(row.cells, variables))
@@ -131,70 +169,25 @@ def _place(header: Row) -> str:
     return f"row {header.number}" if header.number else "the header"
 
 
-def _read_grid(grid: Grid, header: Row, variables: Variables, weighted: bool) -> RunTable:
-    try:
-        named = match_columns(header.cells, variables)
-    except InputError as error:
-        raise InputError(f"In {_place(header)}, {error}") from None
-    if missing := [name for name in variables if name not in named]:
-        raise _missing(header, missing, variables)
-    columns = [named[name] for name in variables]
-    rows = _data_rows(grid, header, columns)
-    for row in rows if grid.delimiter else ():
-        _check_split(row, header, grid.delimiter)
+def _read_grid(
+    grid: Grid, header: Row, variables: Variables, readers: Readers, weighted: bool
+) -> RunTable:
+    columns = find_columns(header, variables)
+    labelled = {columns[axis]: reader for axis, reader in readers.items()}
     weights = _weight_column(header, columns) if weighted else None
-    if weights is not None:
-        columns.append(weights)
-    mark = decimal_mark((cell for row in rows for cell in row.cells), grid.delimiter)
-    cells = [[_read_cell(row, header, column, mark) for column in columns] for row in rows]
-    values, numbers = np.reshape(cells, (len(rows), len(columns))), tuple(r.number for r in rows)
-    if weights is None or not rows:
-        return RunTable(values[:, : len(variables)], numbers)
-    _check_weights(values[:, -1], header.cells[weights], numbers)
-    return RunTable(values[:, :-1], numbers, values[:, -1], header.cells[weights])
-
-
-def _data_rows(grid: Grid, header: Row, columns: list[int]) -> list[Row]:
-    """The rows that are runs: no comments, totals, repeated headers, units or closing notes."""
-    rows = [row for row in grid.rows if not _is_aside(row, header, columns)]
-    if len(rows) > 1 and not any(_starts_as_number(rows[0].cell(c)) for c in columns):
-        rows = rows[1:]
-    while len(rows) > 1 and len(rows[-1].cells) == 1 < len(header.cells):
-        if _starts_as_number(rows[-1].cells[0]):
-            break
-        rows.pop()
-    return rows
-
-
-def _check_split(row: Row, header: Row, delimiter: str) -> None:
-    """Refuse a row of text that has not been split where its writer meant."""
-    width = len(header.cells)
-    if delimiter in ", " and any(map(readings, row.cells[width:])):
-        raise InputError(
-            f"Row {row.number} has a number beyond column {width}, the header's last. "
-            "Give every column a header, and put numbers with commas in quotes."
-        )
-    swallowed = (line.split(delimiter) for cell in row.cells for line in cell.split("\n")[1:])
-    if any(len(cells) >= width and any(map(readings, cells)) for cells in swallowed):
-        raise InputError(
-            f"Row {row.number} has a quotation mark that takes in the rows below it. "
-            "Close or remove it."
-        )
-
-
-def _is_aside(row: Row, header: Row, columns: list[int]) -> bool:
-    label = str(next(cell for cell in row.cells if cell != ""))
-    comment = label.startswith("#") and (len(row.cells) < len(header.cells) or label[1:2] == " ")
-    settings = [row.cell(column) for column in columns]
-    return (
-        (comment and not all(map(readings, settings)))
-        or fold(label).removesuffix(":") in _SUMMARIES
-        or settings in ([""] * len(columns), [header.cells[column] for column in columns])
+    layout = Layout(
+        header,
+        numeric=[column for column in columns if column not in labelled],
+        labelled={column: reader.matches for column, reader in labelled.items()},
+        weights=[] if weights is None else [weights],
     )
-
-
-def _starts_as_number(cell: Any) -> bool:
-    return not isinstance(cell, str) or bool(readings(cell)) or cell.lstrip("+-−.")[:1].isdigit()
+    body = read_body(grid, layout)
+    values = body.numbers | {at: body.indices(at, reader.index) for at, reader in labelled.items()}
+    points = np.column_stack([values[column] for column in columns])
+    if weights is None or not body.rows:
+        return RunTable(points, body.rows)
+    _check_weights(values[weights], header.cells[weights], body.rows)
+    return RunTable(points, body.rows, values[weights], header.cells[weights])
 
 
 def _weight_column(header: Row, taken: list[int]) -> int | None:
@@ -204,15 +197,6 @@ def _weight_column(header: Row, taken: list[int]) -> int | None:
         listed = " and ".join(quote(header.cells[column]) for column in found)
         raise InputError(f"The columns {listed} each weight the runs. Remove or rename one.")
     return found[0] if found else None
-
-
-def _read_cell(row: Row, header: Row, column: int, mark: str | None) -> float:
-    try:
-        return read_number(row.cell(column), mark)
-    except InputError as error:
-        raise InputError(
-            f"Row {row.number}, column {quote(header.cells[column])} {error}"
-        ) from None
 
 
 def _check_weights(weights: np.ndarray, name: str, rows: tuple[int, ...]) -> None:

@@ -1,20 +1,48 @@
-"""Columns of numbers as aligned text."""
+"""Columns of numbers and labels, as aligned text or as a DataFrame."""
 
+import unicodedata
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+from jaxdesign.tables.labels import LabelsByAxis
+
+if TYPE_CHECKING:
+    import pandas
 
 # Each column shows this many digits of its own spread, so that close settings stay apart.
 _DIGITS = 6
 _PLAIN = (1e-4, 1e9)
 
 
-def format_table(headers: Sequence[str], rows: np.ndarray) -> str:
+def format_table(headers: Sequence[str], rows: np.ndarray, labels: LabelsByAxis) -> str:
     """A header line, then one line for each row."""
-    columns = [[name, *_column(values)] for name, values in zip(headers, rows.T, strict=True)]
-    widths = [max(map(len, column)) for column in columns]
-    lines = zip(*columns, strict=True)
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+    columns = []
+    for axis, (name, values) in enumerate(zip(headers, rows.T, strict=True)):
+        texts = [labels[axis][round(v)] for v in values] if axis in labels else _column(values)
+        width = max(map(_width, [name, *texts]))
+        columns.append([" " * (width - _width(text)) + text for text in [name, *texts]])
+    return "\n".join(map("  ".join, zip(*columns, strict=True)))
+
+
+def data_frame(
+    headers: Sequence[str], rows: np.ndarray, labels: LabelsByAxis
+) -> "pandas.DataFrame":
+    """A DataFrame in which each category is a categorical column."""
+    import pandas
+
+    frame = pandas.DataFrame(rows, columns=list(headers))
+    for axis, names in labels.items():
+        codes = np.rint(rows[:, axis]).astype(int)
+        frame[headers[axis]] = pandas.Categorical.from_codes(codes, names)
+    return frame
+
+
+def _width(text: str) -> int:
+    """The columns of a terminal that a text takes. An East Asian character takes two."""
+    spacing = (character for character in text if not unicodedata.combining(character))
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in spacing)
 
 
 def _column(values: np.ndarray) -> list[str]:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 from jaxdesign.errors import InputError, TooLargeError
@@ -52,22 +53,25 @@ def as_path(path: FilePath) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def decode(data: bytes, name: str) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or a Windows code page. `name` is for the refusal."""
-    text = _decode_any(data)
+def decode(data: bytes, name: str, expected: Collection[str] = ()) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or a Windows code page. `name` is for the refusal.
+
+    Words that are `expected` in the text settle the code page where they can.
+    """
+    text = _decode_any(data, expected)
     if text is None or any(character in text for character in _CONTROL_CHARACTERS):
         raise InputError(f"{name} is not a text file, or is damaged. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode_any(data: bytes) -> str | None:
+def _decode_any(data: bytes, expected: Collection[str]) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return _attempt(data, encoding)
     if b"\0" in data:
         return _attempt(data, max(_WIDE_ENCODINGS, key=lambda wide: _ascii_share(data, wide)))
     text = _attempt(data, "utf-8")
-    return text if text is not None else _attempt(data, _code_page(data))
+    return text if text is not None else _attempt(data, _code_page(data, expected))
 
 
 def _attempt(data: bytes, encoding: str) -> str | None:
@@ -83,7 +87,18 @@ def _ascii_share(data: bytes, encoding: str) -> float:
     return sum(" " <= character <= "~" for character in text) / len(text)
 
 
-def _code_page(data: bytes) -> str:
+def _code_page(data: bytes, expected: Collection[str]) -> str:
+    """The code page that shows the most expected words. Among equals, the detected one."""
+    words = [word.casefold() for word in expected if not word.isascii()]
+
+    def shown(code_page: str) -> int:
+        text = (_attempt(data, code_page) or "").casefold() if words else ""
+        return sum(word in text for word in words)
+
+    return max([_detected_code_page(data), *_CODE_PAGES], key=shown)
+
+
+def _detected_code_page(data: bytes) -> str:
     """The Western code page, unless the words that are not ASCII read better in another."""
     if data.translate(None, _WESTERN_SIGNS).isascii():
         return _WESTERN

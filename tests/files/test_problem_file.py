@@ -6,7 +6,8 @@ import pytest
 
 from jaxdesign.errors import InputError, TooLargeError
 from jaxdesign.files.problem_file import read_problem_file
-from jaxdesign.spec.space import Levels, Space
+from jaxdesign.spec.factors import Categories, Levels
+from jaxdesign.spec.space import Space
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HEAD = 'model = 2\nvariables = ["x"]\n'
@@ -89,6 +90,36 @@ def test_repairs_leave_the_text_of_constraints_alone(read):
     assert space.contains([-0.1, 0.11]).tolist() == [True, False]
 
 
+def test_categories_and_exclusions_mean_what_they_do_in_python(read):
+    text = """
+    model = 1
+    [variables]
+    s = {categories = ["A", "B", 3]}
+    x = [0, 1]
+    y = [0, 1]
+    [[union]]
+    constraints = ["x <= 0.9"]
+    [[without]]
+    s = ["A"]
+    x = [0.5, inf]
+    [[at_most]]
+    k = 1
+    of = ["x", "y"]
+    """
+    space = Space({"s": Categories("A", "B", "3"), "x": (0, 1), "y": (0, 1)}, "x <= 0.9")
+    assert read(text).space == space.without({"s": "A", "x": (0.5, None)}).at_most(1)
+
+
+def test_candidates_lie_beside_the_problem_file(read, tmp_path):
+    (tmp_path / "list.csv").write_text("s,x,cost\nA,1,5\nB,2,5\nA,3,5\nB,4,5\nA,5,5\n")
+    head = 'model = 1\ncandidates = "list.csv"\n'
+    assert read(head).space.variables == ("s", "x", "cost")
+    rest = (
+        'constraints = ["x >= 2"]\n[variables]\ns = {}\nx = {}\n[[without]]\nx = {range = [2, 5]}'
+    )
+    assert read(head + rest).space == Space.from_table({"s": ["A", "B"], "x": [5, 2]})
+
+
 def test_a_variable_may_be_called_model(read):
     assert read("model = 1\n[variables]\nmodel = [0, 1]").space.variables == ("model",)
 
@@ -113,6 +144,14 @@ def test_a_variable_may_be_called_model(read):
         ("model = 1\n[variables]\nx = [0, 1, 2]", "levels = "),
         ("model = 1\n[variables]\nx = {level = [0, 1]}", "Did you mean 'levels'"),
         ("model = 1\n[variables]\nx = [1, 0]", "reversed"),
+        ('model = 1\n[variables]\nx = ["A", "B"]', "categories = "),
+        ("model = 1\n[variables]\nx = {levels = [0], categories = [0]}", "exactly one"),
+        (HEAD + "[without]\nx = [0, 1]", r"\[\[without\]\], in double brackets"),
+        (HEAD + "[[at_most]]\nof = ['x']", "has no k"),
+        (HEAD + "[[at_most]]\nk = 1\ncriterion = 'A'", r"written below \[\[at_most"),
+        ('model = 1\ncandidates = "none.csv"', "Cannot read .*none.csv"),
+        ("model = 1\ncandidates = 3", "must name a file"),
+        ('model = 1\n[variables]\ncandidates = "list.csv"', "Move it to the top"),
         ('variables = ["x"]', "'model' is missing"),
         ("", "'variables' is missing"),
         (HEAD + "criterion = D\n", "not valid TOML.*line 3.*'criterion = D'"),

@@ -1,6 +1,8 @@
 """Run tables as people save them: each gives the clean table, or a message that names the cell."""
 
 import io
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -156,3 +158,77 @@ def test_gaps_in_memory_are_named():
         read_runs(FRAME.replace(-0.25, np.nan), NAMES)
     with pytest.raises(InputError, match="Row 1 of the runs has dose = nan"):
         read_runs([[1, np.nan]], NAMES)
+
+
+GRADES = ("A", "A-", "low fat", "average", "=1+1", "NA", "007", "1.5")
+
+
+def read_grades(read, cells, labels=GRADES):
+    text = "grade;dose\n" + "".join(f"{cell};1\n" for cell in cells)
+    return read(text, ("grade", "dose"), labels={0: labels}).points[:, 0].tolist()
+
+
+def test_labels_are_read_in_any_case_and_spacing(read):
+    assert read_grades(read, GRADES) == list(range(8))
+    retyped = ["a", "a −", "Low-Fat", "AVERAGE", "'=1+1", "na", "7", "1,50"]
+    assert read_grades(read, retyped) == list(range(8))
+    assert read_grades(read, ["aa", "AA", "A a"], ("AA", "Aa", "aa")) == [2, 0, 1]
+
+
+def test_a_wrong_label_is_named_with_its_place_and_the_nearest(read):
+    with pytest.raises(InputError, match=r"Row 3, column 'grade' holds 'lo fat'.*mean 'low fat'"):
+        read_grades(read, ["A", "lo fat"])
+    with pytest.raises(InputError, match="'aA', which may mean 'AA' or 'aa'"):
+        read_grades(read, ["aA"], ("AA", "aa"))
+    with pytest.raises(InputError, match="Row 2, column 'g' holds 'X'"):
+        read("g\nX\nA\n", ("g",), labels={0: ("A", "B")})
+
+
+def test_labels_that_spell_the_variables_are_no_header(read):
+    labels = {0: ("A", "B"), 1: ("A", "B")}
+    for text in ("a,b\nB,B\nA,B\nB,A\n", "B,B\nA,B\nB,A\n"):
+        assert read(text, ("a", "b"), labels=labels).points.tolist() == [[1, 1], [0, 1], [1, 0]]
+
+
+def test_frames_hold_labels_and_arrays_indices():
+    labels = {0: ("1", "0")}
+    assert read_runs(pd.DataFrame({"s": [0, 1.0]}), ("s",), labels).points.tolist() == [[1], [0]]
+    assert read_runs([0, 1], ("s",), labels).points.tolist() == [[0], [1]]
+    with pytest.raises(InputError, match=r"Row 2 has s = 2\..*from 0 to 1"):
+        read_runs([0, 2], ("s",), labels)
+
+
+def test_a_long_table_keeps_its_row_numbers_and_skips_a_subtotal(read):
+    lines = [f"{i},{i},1,2" for i in range(2000)]
+    table = read("Trial\n\nid,temp,dose,count\n" + "\n".join(lines))
+    assert (table.rows, table.weights.sum()) == (tuple(range(4, 2004)), 4000)
+    lines[1500] = "Total,5,5,5"
+    assert 1502 not in read("id,temp,dose,count\n" + "\n".join(lines)).rows
+
+
+def with_stored_value(value, calculated):
+    """A workbook whose formula has a stored value, as another program would have written it."""
+    source = zipfile.ZipFile(io.BytesIO(workbook(plan=[NAMES, [1, 2], ["=A2+1", 3]])))
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name in source.namelist():
+            content = re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>%d</v>" % value, source.read(name))
+            archive.writestr(
+                name, content.replace(b'fullCalcOnLoad="1"', b"") if calculated else content
+            )
+    return buffer.getvalue()
+
+
+def test_a_formula_is_read_by_its_value_or_refused_by_its_row(read):
+    assert read(with_stored_value(2, calculated=True)).points.tolist() == [[1, 2], [2, 3]]
+    by_script = workbook(plan=[NAMES, [1, 2], ["=A2+1", "=B2+1"]])
+    for content in (by_script, with_stored_value(0, calculated=False)):
+        with pytest.raises(InputError, match=r"Row 3, column 'temp' holds the formula '=A2\+1'"):
+            read(content)
+
+
+@pytest.mark.parametrize(
+    ("names", "code_page"),
+    [(("温度", "时间"), "gbk"), (("温度", "時間"), "cp932"), (("θ", "ω"), "cp1253")],
+)
+def test_the_names_of_the_variables_settle_the_code_page(read, names, code_page):
+    assert read(f"{','.join(names)}\n1,2\n".encode(code_page), names).points.tolist() == [[1, 2]]

@@ -8,7 +8,8 @@ import pytest
 import sympy as sp
 
 from jaxdesign.errors import EmptySpaceError, InputError, TooLargeError
-from jaxdesign.spec.space import Levels, Space
+from jaxdesign.spec.factors import Levels
+from jaxdesign.spec.space import Space
 
 x, y = sp.symbols("x y")
 
@@ -171,7 +172,7 @@ def test_oversized_spaces_are_refused():
     with pytest.raises(TooLargeError, match="levels"):
         Levels(range(10**12))
     union = Space({"x": (0, 1)})
-    for i in range(10):
-        union |= Space({"x": (i, 20)})
+    for i in range(44):
+        union |= Space({"x": (i, 50)})
     with pytest.raises(TooLargeError, match="parts"):
         union & union

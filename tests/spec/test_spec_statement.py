@@ -8,8 +8,9 @@ import pytest
 import sympy as sp
 
 from jaxdesign.errors import InputError, TooLargeError
+from jaxdesign.spec.factors import Levels
 from jaxdesign.spec.model import interactions, scheffe
-from jaxdesign.spec.space import Levels, Space
+from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
 
 x, y, r = sp.symbols("x y r")
@@ -58,7 +59,8 @@ def test_named_models_refuse_bad_and_absurd_degrees(named_model):
 
 
 @pytest.mark.parametrize(
-    ("model", "moments"), [(8, None), (["x0^8"], None), (10**30, None), (1, {"x0^16": 1})]
+    ("model", "moments"),
+    [(8, None), (["*".join(f"x{i}" for i in range(14))], None), (10**30, None), (1, {"x0^16": 1})],
 )
 def test_a_high_degree_in_thirty_variables_is_refused(model, moments):
     with pytest.raises(TooLargeError):
