@@ -22,7 +22,9 @@ def contains(
     inside = np.zeros(points.shape[:-1], dtype=bool)
     with np.errstate(all="ignore"):  # A point that overflows is outside, which is no error.
         for part in parts:
-            inside |= (_in_part if part.table is None else _in_table)(part, points, parameters)
+            if (undecided := ~inside).any():
+                test = _in_part if part.table is None else _in_table
+                inside[undecided] = test(part, points[undecided], parameters)
     return inside
 
 
@@ -39,7 +41,7 @@ def meets(
         miss = np.abs(value) if is_equality else -value
         rows = np.flatnonzero(miss > 0)
         moved, slack = points[rows], np.zeros(len(rows))
-        for axis in np.flatnonzero(np.any(polynomial.support, axis=0)) if len(rows) else ():
+        for axis in sorted(polynomial.axes) if len(rows) else ():
             moved[:, axis] += steps[rows, axis]
             slack += np.abs(polynomial.evaluate(moved, parameters) - value[rows])
             moved[:, axis] = points[rows, axis]
@@ -57,10 +59,24 @@ def _in_part(part: Part, points: np.ndarray, parameters: Mapping[str, float]) ->
         level = np.array(levels)[rounding.nearest(levels, points[:, axis])]
         inside &= np.abs(points[:, axis] - level) <= steps[:, axis]
         points[:, axis], steps[:, axis] = level, rounding.doubt(levels, level)
-    for is_equality, constraints in ((False, part.inequalities), (True, part.equalities)):
+    return _meet_all(part, inside, points, steps, parameters).reshape(shape)
+
+
+def _meet_all(
+    part: Part,
+    inside: np.ndarray,
+    points: np.ndarray,
+    steps: np.ndarray,
+    parameters: Mapping[str, float],
+) -> np.ndarray:
+    """Which of the points that are `inside` so far meet the constraints. Equalities reject most."""
+    for is_equality, constraints in ((True, part.equalities), (False, part.inequalities)):
         for constraint in constraints:
-            inside &= meets(constraint.polynomial, is_equality, points, steps, parameters)
-    return inside.reshape(shape)
+            if inside.any():
+                inside = inside & meets(
+                    constraint.polynomial, is_equality, points, steps, parameters
+                )
+    return inside
 
 
 def chosen(part: Part, rows: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
@@ -71,10 +87,7 @@ def chosen(part: Part, rows: np.ndarray, parameters: Mapping[str, float]) -> np.
     for axis, levels in part.levels.items():
         level = np.array(levels)[rounding.nearest(levels, rows[:, axis])]
         inside &= np.abs(rows[:, axis] - level) <= steps[:, axis] + rounding.doubt(levels, level)
-    for is_equality, constraints in ((False, part.inequalities), (True, part.equalities)):
-        for constraint in constraints:
-            inside &= meets(constraint.polynomial, is_equality, rows, steps, parameters)
-    return inside
+    return _meet_all(part, inside, rows, steps, parameters)
 
 
 def _in_table(part: Part, points: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
@@ -98,7 +111,7 @@ def _typical_lengths(part: Part, n: int, parameters: Mapping[str, float]) -> np.
             logs[axis].append(math.log(statistics.median_high(sizes)))
     for polynomial in part.polynomials:
         terms = polynomial.terms(parameters)
-        for axis in range(n):
+        for axis in polynomial.axes:
             along = {power[axis]: c for power, c in terms.items() if sum(power) == power[axis]}
             if len(along) > 1:
                 low, high = min(along), max(along)

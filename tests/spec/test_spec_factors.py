@@ -10,6 +10,7 @@ import pytest
 
 import jaxdesign as jd
 from jaxdesign import Categories, Levels, Space
+from jaxdesign.spec.membership import contains
 from jaxdesign.spec.statement import Statement
 from tests.spec.test_spec_statement import damaged
 
@@ -20,8 +21,6 @@ PLANT = Space(
 
 def parts_holding(space, points):
     """In how many parts each point lies."""
-    from jaxdesign.spec.membership import contains
-
     return sum(contains([part], points, space.parameters).astype(int) for part in space._parts)
 
 
