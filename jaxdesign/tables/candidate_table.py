@@ -1,5 +1,6 @@
 """Tables that bring their own variables: the header names them, and text makes a category."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from itertools import chain
@@ -31,6 +32,7 @@ from jaxdesign.tables.run_table import (
     locate,
     read_array,
 )
+from jaxdesign.tables.text import FilePath, is_unicode, read_bytes
 
 _DECLARE = "state its labels with Categories in `variables`"
 
@@ -72,9 +74,25 @@ def read_candidates(
     try:
         if frame is not None:
             grids = [frame_grid(frame)]
-        return _read_grids(grids, frame, variables, labels, limits)
+        columns = _read_grids(grids, frame, variables, labels, limits)
     except DesignError as error:
         raise type(error)(f"{source if frame is None else 'The candidates'}: {error}") from None
+    if frame is None:
+        found = [own for axis, own in columns.labels.items() if axis not in labels]
+        _warn_of_guess(source, [*chain(*found), *(() if variables else columns.variables)])
+    return columns
+
+
+def _warn_of_guess(path: FilePath, texts: list[str]) -> None:
+    """A few words can be read in several code pages, and here no known word tells which."""
+    foreign = [text for text in texts if len(text.encode("cp1252", errors="ignore")) < len(text)]
+    if foreign and not is_unicode(read_bytes(path)):
+        warnings.warn(
+            f"{path} does not say how it is encoded, and was read as holding {quote(foreign[0])}. "
+            "If that is wrong, save it as UTF-8.",
+            UnicodeWarning,
+            stacklevel=4,
+        )
 
 
 def _numbers(source: Any, variables: Variables | None, limits: Limits) -> np.ndarray | None:
@@ -245,4 +263,4 @@ def _labels_in(texts: list[str], header: Any, most: int) -> tuple[str, ...]:
                 f"The column {quote(header)} has more than {most} labels, which is the limit. If "
                 "it is no factor, name the columns to use in `variables`."
             )
-    return tuple(map(unprotected, labels.values()))
+    return tuple(" ".join(unprotected(text).split()) for text in labels.values())

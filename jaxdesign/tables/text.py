@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Collection
 from pathlib import Path
 
@@ -26,6 +27,9 @@ _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 # Units and pasted signs. On a short file they look like noise to a statistical detector.
 _WESTERN_SIGNS = "°µ±×÷·²³–‘’“”€‰\u00a0".encode(_WESTERN)
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# The bytes of a code page happen to be valid UTF-8 less often than not, so this is no accident.
+_LETTERS_PER_STRAY = 5
 _CONTROL_CHARACTERS = [chr(code) for code in range(9)]
 
 
@@ -70,8 +74,31 @@ def _decode_any(data: bytes, expected: Collection[str]) -> str | None:
             return _attempt(data, encoding)
     if b"\0" in data:
         return _attempt(data, max(_WIDE_ENCODINGS, key=lambda wide: _ascii_share(data, wide)))
-    text = _attempt(data, "utf-8")
+    text = _mostly_utf8(data)
     return text if text is not None else _attempt(data, _code_page(data, expected))
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    """UTF-8 text, into which a few Western bytes may have strayed. None if it is not that."""
+    if (text := _attempt(data, "utf-8")) is not None:
+        return text
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if (
+        len(text) - len(text.encode("ascii", errors="ignore")) - strays
+        < _LETTERS_PER_STRAY * strays
+    ):
+        return None
+    return _STRAY_BYTE.sub(
+        lambda byte: byte[0].encode(errors="surrogateescape").decode(_WESTERN, errors="replace"),
+        text,
+    )
+
+
+def is_unicode(data: bytes) -> bool:
+    """Whether the bytes settle their own encoding, as those of a code page do not."""
+    marked = b"\0" in data or any(data.startswith(mark) for mark, _ in _MARKS)
+    return marked or _mostly_utf8(data) is not None
 
 
 def _attempt(data: bytes, encoding: str) -> str | None:

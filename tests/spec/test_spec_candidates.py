@@ -60,6 +60,7 @@ SAME = {
     "total": CSV + "Total,600.5,3\n",
     "repeated header": CSV + CSV,
     "row numbers": FRAME.to_csv(),
+    "wrapped cell": CSV.replace("rape seed", '"rape\nseed"'),
     "spacing": CSV + " rape  seed ,150,0\n",
 }
 
@@ -85,6 +86,17 @@ def test_variables_choose_columns_and_declare_categories(read):
     assert (space.categories, settings(space)) == ({"salt": ("2", "0")}, {("0", 150), ("2", 180)})
     typed = Space.from_table(FRAME.astype({"salt": "category"}))
     assert typed.categories["salt"] == ("0", "1", "2")
+
+
+def test_labels_survive_a_stray_byte_and_a_guessed_code_page_is_announced(tmp_path):
+    path = tmp_path / "list.csv"
+    path.write_bytes("s,x\nCrème brûlée,1\nGruyère râpé,2\n".encode() + b"20\xb0,3\n")
+    assert Space.from_table(path).categories == {"s": ("Crème brûlée", "Gruyère râpé", "20°")}
+    path.write_bytes("s,x\n温度,1\n时间,2\n".encode("gbk"))
+    with pytest.warns(UnicodeWarning, match="save it as UTF-8"):
+        Space.from_table(path)
+    stated = Space.from_table(path, {"s": Categories("温度", "时间"), "x": None})
+    assert settings(stated) == {("温度", 1), ("时间", 2)}
 
 
 def test_words_of_a_summary_may_be_labels(read):
