@@ -111,7 +111,10 @@ class Space:
         try:
             names = read_variables(names)
         except InputError as error:
-            raise InputError(f"The headers of the table name its variables. {error}") from None
+            raise InputError(
+                f"The headers of the table name its variables. {error} For a table without a "
+                "header, give `variables`."
+            ) from None
         labels = {names[axis]: own for axis, own in by_axis.items()}
         defaults, candidates = read_parameters(parameters), Candidates(names, labels, rows)
         draft = Draft(names, defaults, [Outline((), {})], labels, candidates)

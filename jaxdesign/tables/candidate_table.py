@@ -66,6 +66,10 @@ def read_candidates(
         grids = file_grids(source, [*(variables or ()), *chain(*labels.values())])
     elif is_result(source):
         frame = source.to_frame()[list(source.variables)]
+    elif hasattr(source, "to_frame") and not (
+        variables or has_names(source)
+    ):  # A Series knows its name.
+        frame = source.to_frame()
     elif has_names(source) or (array := _numbers(source, variables, limits)) is None:
         frame = as_frame(source)
     else:
@@ -148,6 +152,15 @@ def _read_grids(
         raise InputError(f"{error}{remedy}") from None
     if not body.rows:
         raise InputError("It has no rows. Give one for each candidate.")
+    if (
+        len(columns) == 1
+        and body.rows[0] > head[0].number
+        and str(head[0].cell(columns[0]))[:1].isalpha()
+    ):
+        raise InputError(
+            f"Row {head[0].number} holds {quote(head[0].cell(columns[0]))}, which may be a unit or a "
+            f"label. Remove a unit; if the column is a category, {_DECLARE}."
+        )
     _check_size(len(body.rows), len(columns), limits)
     for column in tests.keys() - declared.keys():
         declared[column] = _labels_in(body.texts[column], header.cells[column], limits.labels)
@@ -190,10 +203,9 @@ def _guess_header(grids: list[Grid]) -> tuple[Grid, Row]:
     def plausibility(grid: Grid, header: Row) -> tuple[bool, int, int]:
         return grid.delimiter != " ", len(grid.below(header)), len(header.cells)
 
-    # A single column splits at its decimal commas or at the spaces in its labels, but its header
-    # does not. So a split that leaves the first row whole counts only if a header follows.
-    tables = [pair for pair in tables if pair[1] is pair[0].rows[0] or _is_heading(*pair)]
-    grid, header = max(tables or found, key=lambda pair: plausibility(*pair))
+    tables = [pair for pair in tables if _is_real_split(*pair)]
+    whole = [pair for pair in found if pair[0].delimiter != " "]
+    grid, header = max(tables or whole or found, key=lambda pair: plausibility(*pair))
     if all(map(readings, header.cells)):
         return grid, Row(header.number - 1, list(_numbered(len(header.cells))))
     return grid, header
@@ -215,9 +227,11 @@ def _could_be_names(row: Row) -> bool:
     return all(header_name(cell).isidentifier() for cell in row.cells if cell != "")
 
 
-def _is_heading(grid: Grid, row: Row) -> bool:
-    numbers_below = any(readings(cell) for below in grid.below(row) for cell in below.cells)
-    return _could_be_names(row) and (grid.delimiter != " " or numbers_below)
+def _is_real_split(grid: Grid, header: Row) -> bool:
+    """A single column splits too, at its decimal commas or at the spaces in its labels."""
+    numbers_below = any(readings(cell) for below in grid.below(header) for cell in below.cells)
+    headed = header is grid.rows[0] or _could_be_names(header)
+    return headed and (grid.delimiter != " " or numbers_below)
 
 
 def _typed_labels(frame: Any, columns: list[int]) -> dict[int, tuple[str, ...]]:

@@ -78,6 +78,8 @@ def test_other_forms_of_a_table(read):
     assert settings(Space.from_table([3, 1, 2], "x")) == {(1,), (2,), (3,)}
     assert settings(read("dose\n0,5\n1,5\n")) == {(0.5,), (1.5,)}
     assert read("oil\nrape seed\npalm oil\n").categories == {"oil": ("rape seed", "palm oil")}
+    assert read("oil type\nrape seed\npalm oil\n").variables == ("oil_type",)
+    assert Space.from_table(FRAME["T"]).variables == ("T",)
     assert read("flow rate (l/h),x\n1,2\n").variables == ("flow_rate", "x")
 
 
@@ -110,6 +112,7 @@ REFUSED = {
     "both 'palm' and 'Palm'": CSV.replace("palm,180", "Palm,180"),
     "headers of the table.*'T/K' is not a name": CSV.replace("T", "T/K"),
     "declared twice": CSV.replace("salt", "T"),
+    "Row 2 holds 'none', which may be a unit or a label": "dose\nnone\n10\n20\n",
     "has no rows": "oil,T\n",
     "is empty": "",
 }
