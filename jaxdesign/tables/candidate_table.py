@@ -158,8 +158,8 @@ def _read_grids(
         and str(head[0].cell(columns[0]))[:1].isalpha()
     ):
         raise InputError(
-            f"Row {head[0].number} holds {quote(head[0].cell(columns[0]))}, which may be a unit or a "
-            f"label. Remove a unit; if the column is a category, {_DECLARE}."
+            f"Row {head[0].number} holds {quote(head[0].cell(columns[0]))}, which may be a unit "
+            f"or a label. Remove a unit; if the column is a category, {_DECLARE}."
         )
     _check_size(len(body.rows), len(columns), limits)
     for column in tests.keys() - declared.keys():
