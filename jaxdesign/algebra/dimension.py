@@ -38,9 +38,14 @@ def combined(counts: Iterable[Sequence[int]], degree: int) -> int:
     return int(total[: degree + 1].sum())
 
 
-def by_degree(equalities: Sequence[Terms], n: int, degree: int, cap: int = CAP) -> list[int]:
-    """How many monomials of each degree no leading term of a Gröbner basis divides."""
-    leads = _leading_terms(tuple(tuple(sorted(h.items())) for h in equalities))
+def by_degree(
+    equalities: Sequence[Terms], n: int, degree: int, cap: int = CAP, *, reduced: bool = True
+) -> list[int]:
+    """How many monomials of each degree no leading term of a Gröbner basis divides.
+
+    Unless `reduced`, the equalities' own leading terms are taken, which may leave too many.
+    """
+    leads = _leading_terms(tuple(tuple(sorted(h.items())) for h in equalities), reduced)
     layer, counts = {(0,) * n}, list[int]()
     while len(counts) <= degree and sum(counts) <= cap:
         if counts:
@@ -55,11 +60,11 @@ def _divides(lead: tuple[tuple[int, int], ...], exponent: Exponent) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _leading_terms(equalities: tuple) -> list[tuple[tuple[int, int], ...]]:
+def _leading_terms(equalities: tuple, reduced: bool) -> list[tuple[tuple[int, int], ...]]:
     """Each leading monomial, as the (axis, power) of its factors."""
     leads = [max((e for e, _ in h), key=graded) for h in equalities]
     # Polynomials whose leading terms share no variable are a Gröbner basis as they stand.
-    if any(any(map(min, a, b)) for a, b in combinations(leads, 2)):
+    if reduced and any(any(map(min, a, b)) for a, b in combinations(leads, 2)):
         import sympy
 
         ring = sympy.ring([f"x{i}" for i in range(len(leads[0]))], sympy.QQ, sympy.grevlex)[0]

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from jaxdesign.algebra.polynomials import Exponent
 from jaxdesign.spec.polynomial import Terms
 
 Group = tuple[int, ...]
@@ -11,7 +10,7 @@ Group = tuple[int, ...]
 
 def axes_of(terms: Terms) -> frozenset[int]:
     """The variables that a polynomial uses."""
-    return frozenset().union(*map(_axes, terms))
+    return frozenset().union(*map(monomial_axes, terms))
 
 
 def tied(ties: Iterable[frozenset[int]], axes: Iterable[int]) -> tuple[Group, ...]:
@@ -30,5 +29,6 @@ def restricted(terms: Terms, axes: Sequence[int]) -> Terms:
 
 
 @lru_cache(maxsize=16384)
-def _axes(exponent: Exponent) -> frozenset[int]:
+def monomial_axes(exponent: tuple[int, ...]) -> frozenset[int]:
+    """The variables that a monomial uses."""
     return frozenset(axis for axis, power in enumerate(exponent) if power)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxdesign.algebra.groups import axes_of
 from jaxdesign.spec.polynomial import Terms
 
 Exponent = tuple[int, ...]
@@ -35,9 +36,9 @@ class Frame(NamedTuple):
 
     def shift(self, terms: Terms) -> Terms:
         """The same polynomial in z. Exact, so a small region far from 0 loses no digits."""
-        for axis, (centre, half) in enumerate(zip(self.centre, self.half, strict=True)):
-            if (centre, half) != (0, 1) and any(e[axis] for e in terms):
-                terms = _substitute(terms, axis, float(centre), float(half))
+        for axis in sorted(axes_of(terms)):
+            if (line := (float(self.centre[axis]), float(self.half[axis]))) != (0, 1):
+                terms = _substitute(terms, axis, *line)
         return terms
 
 
@@ -76,8 +77,11 @@ class Polynomials(NamedTuple):
         coefficients = np.zeros((len(position), len(polynomials)))
         for column, terms in enumerate(polynomials):
             size = max(map(abs, terms.values()), default=1) if unit else 1
+            top, bottom = size.as_integer_ratio()
             for exponent, coefficient in terms.items():
-                coefficients[position[exponent], column] = coefficient / size
+                # Integers divide to the nearest float, with no fraction to reduce first.
+                over, under = coefficient.as_integer_ratio()
+                coefficients[position[exponent], column] = over * bottom / (under * top)
         return cls(factors, coefficients, slopes)
 
     @property
@@ -92,8 +96,13 @@ class Polynomials(NamedTuple):
         has[np.arange(len(has))[:, None], self.factors] = 1.0
         return (self.coefficients != 0).T @ has[:, :-1] > 0
 
+    def without(self, axes: np.ndarray) -> "Polynomials":
+        """The polynomials with the variables that are marked set to 0."""
+        kept = ~np.append(axes, False)[self.factors].any(axis=1)
+        return self._replace(coefficients=self.coefficients * kept[:, None])
+
     def on_axes(self, axes: np.ndarray) -> "Polynomials":
-        """The same polynomials in these sorted variables alone. They must use no others."""
+        """The polynomials in these sorted variables alone, with the others set to 0."""
         renamed = np.full(len(self.slopes) + 1, -1)
         renamed[np.append(axes, -1)] = np.arange(len(axes) + 1)
         factors = renamed[self.factors]

@@ -54,7 +54,7 @@ def ascend(
         split = region.split()
         on = np.flatnonzero(~split.plain)
         if split.plain.any():
-            tied, core, free = tied[:, on], region.on_axes(on), split.plain & ~region.stepped
+            tied, core, free = tied[:, on], region.on_axes(on, split), split.plain & ~region.stepped
             low, high = np.maximum(low, split.low), np.minimum(high, split.high)
         shape = round_axes(core.frame.inward(z[:, on]))
     axes = xp.diag(region.frame.half * free) + (tied * core.frame.half) @ shape @ tied.T

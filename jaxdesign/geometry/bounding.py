@@ -41,6 +41,14 @@ def bound(
     return Enclosure(claim.low, claim.high, box.proved and _holds(claim, box))
 
 
+def bound_rows(rows: np.ndarray, claim: Enclosure | None = None) -> Enclosure:
+    """The least box around a table's rows, or the `claim`, which is proved if it holds them."""
+    if not len(rows):
+        raise EmptySpaceError
+    box = Enclosure(rows.min(axis=0), rows.max(axis=0), True)
+    return box if claim is None else Enclosure(claim.low, claim.high, _holds(claim, box))
+
+
 def within(levels: Levels, box: Enclosure) -> dict[int, tuple[float, ...]]:
     """The levels that the box does not rule out."""
     kept = {}

@@ -31,6 +31,9 @@ def combinations(levels: Levels, rules: Sequence[Rule], n: int, limit: int) -> n
     combinations, or if they cannot be told from the others with work in proportion to that.
     """
     values = {axis: np.array(own) for axis, own in levels.items()}
+    if not rules and len(values) == 1:
+        [own] = values.values()
+        return own[:, None] if len(own) <= limit else None
     lasts = [len(own) - 1 for own in levels.values()]
     waiting = [np.array([[[0] * len(lasts), lasts]], np.int32)]
     found, count = [np.zeros((0, len(lasts)))], 0

@@ -1,11 +1,14 @@
 """A part's constraints at given parameter values."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign.algebra.exact import fixed
 from jaxdesign.algebra.groups import axes_of
+from jaxdesign.geometry.enclosure import Enclosure
 from jaxdesign.spec import membership
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Polynomial, Terms
@@ -25,13 +28,88 @@ class Rule(NamedTuple):
         return membership.meets(self.polynomial, self.is_equality, points, doubts, self.parameters)
 
 
-def rules_of(part: Part, parameters: Mapping[str, float]) -> list[Rule]:
-    """The inequalities, then the equalities."""
-    rules = []
-    for is_equality, constraints in ((False, part.inequalities), (True, part.equalities)):
-        for constraint in constraints:
-            terms = constraint.polynomial.terms(parameters)
-            rules.append(
-                Rule(constraint.polynomial, parameters, is_equality, terms, axes_of(terms))
+class Face(NamedTuple):
+    """Constraints with the values of the pinned variables put in, less those left with none."""
+
+    pinned: dict[int, Fraction]  # in the user's units
+    inequalities: list[Terms]
+    equalities: list[Terms]
+
+    @classmethod
+    def of(
+        cls,
+        inequalities: list[Terms],
+        equalities: list[Terms],
+        box: Enclosure | None,
+        stepped: Container[int],
+    ) -> "Face":
+        """A flat box pins a variable, as does an equality in it alone, unless it is `stepped`."""
+        pinned: dict[int, Fraction] = {}
+        flat = np.flatnonzero(box.low == box.high).tolist() if box and box.proved else []
+        fresh = {a: Fraction(box.low[a]) for a in flat if box and a not in stepped}
+        while True:
+            fresh |= {b[0]: b[1] for b in map(plain_bound, equalities) if b and b[0] not in stepped}
+            if not fresh:
+                return cls(pinned, inequalities, equalities)
+            pinned |= fresh
+            inequalities, equalities = (
+                [fixed(p, fresh) for p in own if not axes_of(p) <= fresh.keys()]
+                for own in (inequalities, equalities)
             )
-    return rules
+            inequalities, equalities = (
+                list(filter(axes_of, own)) for own in (inequalities, equalities)
+            )
+            fresh = {}
+
+
+def rules_of(
+    parts: Sequence[Part], parameters: Mapping[str, float]
+) -> Iterator[tuple[Part, list[Rule]]]:
+    """Each part with its inequalities, then its equalities. Parts share the rules that they can."""
+    known: dict[tuple[str, bool], Rule] = {}
+
+    def rule(polynomial: Polynomial, is_equality: bool) -> Rule:
+        if (key := (polynomial.text, is_equality)) not in known:
+            terms = polynomial.terms(parameters)
+            known[key] = Rule(polynomial, parameters, is_equality, terms, axes_of(terms))
+        return known[key]
+
+    for part in parts:
+        inequalities = [rule(c.polynomial, False) for c in part.inequalities]
+        yield part, inequalities + [rule(c.polynomial, True) for c in part.equalities]
+
+
+def plain_bound(terms: Terms) -> tuple[int, Fraction] | None:
+    """The axis and the number b, if the constraint compares one variable with b."""
+    if not 1 <= len(terms) <= 2:
+        return None
+    top, bottom = max(terms), min(terms)
+    if sum(top) != 1 or (bottom != top and any(bottom)):
+        return None
+    return top.index(1), Fraction(0) if bottom == top else -terms[bottom] / terms[top]
+
+
+def split_pinched(inequalities: list[Rule]) -> tuple[list[Terms], list[Terms]]:
+    """The inequalities that stay, and one of each pair g >= 0, -g >= 0."""
+    kept: dict[int, Terms] = {}
+    alike: dict[tuple[frozenset[int], int], list[int]] = {}
+    pinched: list[Terms] = []
+    for row, rule in enumerate(inequalities):
+        rows = alike.setdefault((rule.axes, len(rule.terms)), [])
+        twin = next((other for other in rows if _opposite(rule.terms, kept[other])), None)
+        if twin is None:
+            kept[row] = rule.terms
+            rows.append(row)
+        else:
+            del kept[twin]
+            rows.remove(twin)
+            pinched.append(rule.terms)
+    return list(kept.values()), pinched
+
+
+def _opposite(g: Terms, other: Terms) -> bool:
+    if g.keys() != other.keys():
+        return False
+    ratios = (c / other[exponent] for exponent, c in g.items())
+    first = next(ratios)
+    return first < 0 and all(ratio == first for ratio in ratios)

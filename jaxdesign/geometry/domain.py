@@ -2,25 +2,35 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.errors import EmptySpaceError
-from jaxdesign.geometry.bounding import bound
-from jaxdesign.geometry.constraints import rules_of
+from jaxdesign.geometry.bounding import bound, bound_rows
+from jaxdesign.geometry.constraints import plain_bound, rules_of
 from jaxdesign.geometry.enclosure import Enclosure
 from jaxdesign.geometry.piece import Piece, empty_space
 from jaxdesign.geometry.region import Region
-from jaxdesign.spec import rounding
+from jaxdesign.spec import membership, rounding
 from jaxdesign.spec.space import Space
 
-__all__ = ["Domain", "Piece"]
+__all__ = ["Domain", "Listing", "Piece"]
 
 # A coordinate this close to a round value, relative to the box, is that value.
 _SNAP = 1e-13
+# Points of two parts that agree to this many decimals in z differ by rounding alone.
+_SAME_DECIMALS = 12
+
+
+class Listing(NamedTuple):
+    """Every point of a finite space, once."""
+
+    points: np.ndarray  # (ℓ, n), in z
+    parts: np.ndarray  # (ℓ,): the position among the domain's pieces of the first that has it
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Domain:
 
     frame: Frame
     pieces: tuple[Piece, ...]
+    labels: np.ndarray  # (n,): how many each category has; 0 for a numeric variable
 
     @classmethod
     def build(
@@ -42,50 +53,113 @@ class Domain:
         A box `claimed` for a part, by its index, is used instead of the one found. It counts as
         proved only if it holds that one.
         """
-        bounded = []
-        for index, part in enumerate(space._parts):
+        bounded, names = [], space.variables
+        for index, (part, rules) in enumerate(rules_of(space._parts, parameters)):
             with suppress(EmptySpaceError):
-                rules, claim = rules_of(part, parameters), (claimed or {}).get(index)
-                bounded.append(
-                    (index, part, rules, bound(rules, part.levels, space.variables, claim))
-                )
+                claim, rows = (claimed or {}).get(index), None
+                if part.table is None:
+                    box = bound(rules, part.levels, names, claim)
+                else:
+                    rows = part.table[membership.chosen(part, part.table, parameters)]
+                    box = bound_rows(rows, claim)
+                bounded.append((index, part, rules, rows, box))
         if not bounded:
             raise empty_space(list(space._parts))
         boxes = [box for *_, box in bounded]
         frame = Frame.around(np.min([b.low for b in boxes], 0), np.max([b.high for b in boxes], 0))
-        return cls(frame, tuple(Piece.build(*fields, frame) for fields in bounded))
+        labels = np.array([len(space._labels.get(axis, ())) for axis in range(len(names))])
+        return cls(frame, tuple(Piece.build(*fields, frame) for fields in bounded), labels)
 
     @cached_property
     def regions(self) -> list[Region]:
         return [piece.region for piece in self.pieces]
 
+    def listing(self, limit: int) -> Listing | None:
+        """The points of a space whose variables all have levels or are pinned; a table's rows.
+
+        None if the space is not finite or has more than `limit` points. No table is too long.
+        """
+        if all(piece.table for piece in self.pieces):
+            return _joined([piece.table.points for piece in self.pieces if piece.table])
+        if not all(piece.is_finite for piece in self.pieces):
+            return None
+        found, count, room = [], 0, limit
+        for piece in self.pieces:
+            if (points := piece.listing(limit)) is None:
+                return None
+            found.append(self.frame.inward(points))
+            count += len(points)
+            if count > room:
+                # The parts may overlap. Waiting for `limit` more keeps the sorting in proportion.
+                every = _distinct(_joined(found))
+                count = len(every.parts)
+                if count > limit:
+                    return None
+                ends = np.searchsorted(every.parts, np.arange(1, len(found)))
+                found, room = np.split(every.points, ends), count + limit
+        every = _distinct(_joined(found))
+        if not len(every.parts):
+            raise empty_space([piece.part for piece in self.pieces])
+        return every if len(every.parts) <= limit else None
+
+    def by_labels(self, limit: int) -> "Domain | None":
+        """The same space with a piece for each combination of labels; None if more than `limit`."""
+        categories, pieces = np.flatnonzero(self.labels).tolist(), list[Piece]()
+        for piece in self.pieces:
+            if (split := piece.by_levels(categories, limit - len(pieces), self.frame)) is None:
+                return None
+            pieces += split
+        return replace(self, pieces=tuple(pieces))
+
     def to_user(self, z: np.ndarray) -> np.ndarray:
-        """Points in the user's units, with 0, the box's faces and the levels hit exactly."""
-        boxes = [piece.enclosure for piece in self.pieces]
-        x = self.frame.outward(z)
-        if all(box.proved for box in boxes):
-            x = x.clip(np.min([b.low for b in boxes], 0), np.max([b.high for b in boxes], 0))
-        for axis, (column, marks) in enumerate(zip(x.T, self._marks, strict=True)):
-            mark = marks[rounding.nearest(marks, column)]
-            near = _SNAP * self.frame.half[axis] + np.spacing(np.abs(mark))
-            if any(axis in piece.levels for piece in self.pieces):
-                near += rounding.doubt(marks, mark)
-            column[:] = np.where(np.abs(column - mark) <= near, mark, column)
+        """Points in the user's units, with 0, plain bounds, levels and table rows hit exactly."""
+        x = self.frame.outward(z).clip(*self._limits)
+        for column, (marks, near) in zip(x.T, self._marks, strict=True):
+            nearest = rounding.nearest(marks, column)
+            column[:] = np.where(
+                abs(column - marks[nearest]) <= near[nearest], marks[nearest], column
+            )
+        for table in (piece.table for piece in self.pieces if piece.table):
+            rows = table.find(np.asarray(z))
+            x[rows >= 0] = table.rows[rows[rows >= 0]]
         return x
 
     @cached_property
-    def _marks(self) -> list[np.ndarray]:
-        """The round values of each axis: its levels, its plain bounds, and 0."""
+    def _limits(self) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """The corners of a box that is proved to hold the space."""
+        boxes = [piece.enclosure for piece in self.pieces]
+        if not all(box.proved for box in boxes):
+            return -np.inf, np.inf
+        return np.min([box.low for box in boxes], 0), np.max([box.high for box in boxes], 0)
+
+    @cached_property
+    def _marks(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The round values of each axis, and how near a coordinate must be to stand for each."""
+        n, pieces = len(self.labels), self.pieces
+        levels = [{piece.levels.get(axis, ()) for piece in pieces} for axis in range(n)]
+        bounds = [[0.0] if () in own else [] for own in levels]
+        # The faces of a union share most of their constraints, as the same objects.
+        every = {id(p): p for piece in pieces for p in piece.inequalities + piece.equalities}
+        for axis, end in filter(None, map(plain_bound, every.values())):
+            if bounds[axis]:
+                bounds[axis].append(float(end))
         marks = []
-        for axis in range(len(self.frame.half)):
-            own = (p.levels.get(axis) or [0.0, *_plain_bounds(p, axis)] for p in self.pieces)
-            marks.append(np.unique(np.concatenate(list(own))))
+        for half, ends, own in zip(self.frame.half, bounds, levels, strict=True):
+            values = np.unique(np.concatenate([ends, *own]))
+            near = _SNAP * half + np.spacing(np.abs(values))
+            marks.append((values, near + rounding.doubt(values, values) if any(own) else near))
         return marks
 
 
-def _plain_bounds(piece: Piece, axis: int) -> list[float]:
-    """The numbers b in constraints that compare this variable alone with b."""
-    n = len(piece.enclosure.low)
-    zero, unit = (0,) * n, tuple(int(i == axis) for i in range(n))
-    plain = [g for g in piece.inequalities + piece.equalities if g.keys() - {zero} == {unit}]
-    return [float(-g.get(zero, 0) / g[unit]) for g in plain]
+def _joined(points: list[np.ndarray]) -> Listing:
+    parts = np.repeat(np.arange(len(points)), list(map(len, points)))
+    return Listing(points[0] if len(points) == 1 else np.concatenate(points), parts)
+
+
+def _distinct(listing: Listing) -> Listing:
+    if not listing.parts.any():
+        return listing
+    rounded = np.ascontiguousarray(listing.points.round(_SAME_DECIMALS) + 0.0)
+    rows = rounded.view(f"V{rounded[0].nbytes}").ravel()
+    first = np.sort(np.unique(rows, return_index=True)[1])
+    return Listing(listing.points[first], listing.parts[first])

@@ -16,6 +16,8 @@ STEPS = 60
 HELD_STEPS = 12
 # A step onto a hollow constraint overshoots. Up to this share of the step, it is taken back.
 _OVERSHOOT = 0.3
+# NumPy takes the points in chunks whose normals have this many entries, and so stay in the cache.
+_CHUNK = 2**17
 
 
 class _Approach(NamedTuple):
@@ -34,15 +36,18 @@ def project(
     held: Any = False,
     binding: Any = True,
     steps: tuple[int, int] = (HELD_STEPS, STEPS),
+    fixed: np.ndarray | None = None,
     xp: Any = np,
     loop: Loop = None,
 ) -> tuple[Any, Any]:
     """The points after steps onto the linearised constraints, and their distances (ℓ, m).
 
     `steps` says for how many steps the `held` constraints count as equalities, and how many there
-    are at most. Constraints that are not `binding` are ignored. Both broadcast to (ℓ, m).
+    are at most. Constraints that are not `binding` are ignored. Both broadcast to (ℓ, m). The
+    axes marked as `fixed` do not move.
     """
     shape, traced = (len(z), len(region.equality)), loop is not None
+    masks = [mask | xp.zeros(shape, bool) for mask in (held, binding)]
     resolution = 0.0 if traced else region.resolution
 
     def arrive(z: Any, count: Any, reach: Any, held: Any, binding: Any) -> _Approach:
@@ -56,6 +61,7 @@ def project(
 
     def step(count: Any, at: _Approach) -> _Approach:
         normals = at.normals if binding is True else at.normals * at.binding[..., None]
+        normals = normals if fixed is None else normals * ~fixed
         move = Linearised(at.distances, normals, at.forced).bend(0 * at.z, xp, loop)
         # Past the half-width of the box the linear model means nothing.
         squares = dot(move, move, xp)
@@ -65,7 +71,13 @@ def project(
         stuck = (squares <= resolution**2 / 4) & (count >= steps[0] * (held is not False))
         return after if traced else after._replace(going=after.going & ~stuck)
 
-    masks = [mask | xp.zeros(shape, bool) for mask in (held, binding)]
-    start = arrive(xp.asarray(z), 0, 0.0, *masks)
-    end = iterate(step, start, steps[1], loop, lambda at: at.going)
-    return end.z, end.distances
+    def run(rows: slice) -> tuple[Any, Any]:
+        start = arrive(xp.asarray(z)[rows], 0, 0.0, masks[0][rows], masks[1][rows])
+        end = iterate(step, start, steps[1], loop, lambda at: at.going)
+        return end.z, end.distances
+
+    size = 1 + _CHUNK // max(shape[1] * z.shape[1], 1)
+    if traced or len(z) <= size:
+        return run(slice(None))
+    points, distances = zip(*(run(slice(i, i + size)) for i in range(0, len(z), size)), strict=True)
+    return np.concatenate(points), np.concatenate(distances)

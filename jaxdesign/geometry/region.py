@@ -39,6 +39,11 @@ class Ladder(NamedTuple):
         shifts = np.repeat(offsets[offsets > 0], list(map(len, values)))
         return cls(np.concatenate(values), np.concatenate(keys) + shifts, offsets)
 
+    def on(self, axis: int) -> np.ndarray:
+        """The levels of one axis."""
+        first, last = np.searchsorted(self.keys, self.offsets[axis] + _RUNG * np.array([-0.4, 0.6]))
+        return np.unique(self.values[first:last])
+
     def nearest(self, local: Any, xp: Any = np) -> Any:
         """The nearest level of each coordinate (ℓ, n). On other axes the result means nothing."""
         keys = xp.clip(local, -1.0, 1.0) + self.offsets
@@ -46,13 +51,14 @@ class Ladder(NamedTuple):
 
 
 class Split(NamedTuple):
-    """A region as a product. A plain axis has a range or levels, and no other constraint."""
+    """A region as a product. A plain axis is pinned, or has only a range or levels."""
 
     plain: np.ndarray  # (n,) bool
     low: np.ndarray  # (n,): the ranges of the plain axes in z; infinite for the others
     high: np.ndarray
     ends: np.ndarray  # (m,): for a row that is an end of such a range, where it is in z; else NaN
-    uses: np.ndarray  # (m, n) bool: the axes of each row
+    uses: np.ndarray  # (m, n) bool: the axes of each row, but for those that are pinned
+    failure: float  # by how much the rows that are left with no axis are missed
 
 
 class Region(NamedTuple):
@@ -100,8 +106,10 @@ class Region(NamedTuple):
         if xp is not np or self._is_small:
             return self._worst(self.distances(z, xp)[0], xp)
         split = self.split()
-        worst = np.abs((self._on_plain(split, z) - z) / self.frame.half).max(axis=-1)
-        for axes, _, group in self._groups(split):
+        gaps = np.maximum(split.low - z, z - split.high)
+        gaps = np.maximum(gaps, np.abs(self.rounded(z) - z))
+        worst = (gaps / self.frame.half).max(axis=-1, initial=split.failure)
+        for axes, _, group in self.groups(split):
             worst = np.maximum(worst, group._worst(group.distances(z[..., axes])[0]))
         return worst
 
@@ -121,34 +129,59 @@ class Region(NamedTuple):
         axes = None if self.axes is None else self.axes[rows]
         return self._replace(constraints=constraints, equality=self.equality[rows], axes=axes)
 
-    def on_axes(self, axes: np.ndarray) -> "Region":
-        """The factor on these sorted axes, which share no constraint with the others."""
-        own = self.on_rows(self._uses()[:, axes].sum(axis=1) > 0)
+    def on_axes(self, axes: np.ndarray, split: Split) -> "Region":
+        """The factor on these sorted axes, which are a union of groups."""
+        own = self.on_rows(split.uses[:, axes].sum(axis=1) > 0)
+        stepped = self.levels is not None and self.stepped[axes].any()
         return Region(
             Frame(self.frame.centre[axes], self.frame.half[axes]),
             own.constraints.on_axes(axes),
             own.equality,
-            None if own.axes is None else own.axes[:, axes],
-            self.levels and self.levels._replace(offsets=self.levels.offsets[axes]),
+            own.axes[:, axes] if stepped and own.axes is not None else None,
+            self.levels._replace(offsets=self.levels.offsets[axes])
+            if self.levels and stepped
+            else None,
         )
 
     def split(self) -> Split:
         """Find the plain axes, on which a point is projected by clipping or rounding it."""
-        uses, n = self._uses(), len(self.frame.half)
-        alone = uses.sum(axis=1) == 1
-        linear = alone & (self.constraints.degrees == 1)
-        # One equality on an axis with levels is the row of those levels.
-        zeros = alone & self.equality & (uses & self.stepped).any(axis=1)
-        plain = ~uses[~linear & ~zeros].any(axis=0) & (uses[zeros].sum(axis=0) <= 1)
-        rows = np.flatnonzero(linear & ~zeros & (uses & plain).any(axis=1))
-        axes, table = uses[rows].argmax(axis=1), self.constraints.coefficients[:, rows]
-        slopes, ends = table[1:].sum(axis=0), np.full(len(uses), np.nan)
-        ends[rows] = self.frame.centre[axes] - self.frame.half[axes] * table[0] / slopes
-        low, high = np.full(n, -np.inf), np.full(n, np.inf)
+        n, table = len(self.frame.half), self.constraints.coefficients
+        uses, zeros = self._uses(self.constraints), self._level_rows()
+        # An equality u = 0 pins its axis, and takes the terms in u out of the other constraints.
+        pins = self.equality & ~zeros & (np.count_nonzero(table, axis=0) == 1)
+        pinned = uses[pins & (self.constraints.degrees == 1)].any(axis=0) & ~self.stepped
+        face = self.constraints.without(pinned)
+        uses, table = self._uses(face), face.coefficients
+        linear = (uses.sum(axis=1) == 1) & (face.degrees == 1) & ~zeros
+        plain = ~uses[~linear & ~zeros].any(axis=0)
+        rows = np.flatnonzero(linear & (uses & plain).any(axis=1))
+        axes, slopes = uses[rows].argmax(axis=1), table[1:, rows].sum(axis=0)
+        ends = np.full(len(uses), np.nan)
+        ends[rows] = self.frame.centre[axes] - self.frame.half[axes] * table[0, rows] / slopes
+        low, high = (
+            np.where(pinned, self.frame.centre, np.full(n, far)) for far in (-np.inf, np.inf)
+        )
         below, above = self.equality[rows] | (slopes > 0), self.equality[rows] | (slopes < 0)
         np.maximum.at(low, axes[below], ends[rows[below]])
         np.minimum.at(high, axes[above], ends[rows[above]])
-        return Split(plain, low, high, ends, uses)
+        failure = np.abs(self.misses(table[0]))[~uses.any(axis=1)].max(initial=0.0)
+        return Split(plain, low, high, ends, uses, float(failure))
+
+    def groups(self, split: Split) -> Iterator[tuple[np.ndarray, np.ndarray, "Region"]]:
+        """The axes, the rows and the region of each group that constraints tie together."""
+        ties = split.uses[split.uses.sum(axis=1) > 1]
+        every = np.flatnonzero(~split.plain).tolist()
+        for group in tied((frozenset(np.flatnonzero(tie).tolist()) for tie in ties), every):
+            axes = np.array(group)
+            yield axes, split.uses[:, axes].sum(axis=1) > 0, self.on_axes(axes, split)
+
+    def rounded(self, z: np.ndarray) -> np.ndarray:
+        """The points with each variable that has levels at the nearest of them."""
+        if self.levels is None:
+            return z
+        return np.where(
+            self.stepped, self.frame.outward(self.levels.nearest(self.frame.inward(z))), z
+        )
 
     def project(
         self, z: np.ndarray, held: np.ndarray | None = None
@@ -163,55 +196,48 @@ class Region(NamedTuple):
         if held is not None:
             points, rows = np.nonzero(held & ~np.isnan(split.ends))
             z[points, split.uses[rows].argmax(axis=1)] = split.ends[rows]
-        z = self._on_plain(split, z)
+        z = np.clip(z, split.low, split.high)
+        z = np.where(split.plain, self.rounded(z), z)
         outside = np.maximum(split.low - z, z - split.high) / self.frame.half
-        arrived = (outside <= self.resolution).all(axis=1)
-        for axes, own, group in self._groups(split):
+        arrived = outside.max(axis=1, initial=split.failure) <= self.resolution
+        for axes, own, group in self.groups(split):
             sticking = None if held is None else held[:, own]
             z[:, axes], came = group._project_tied(z[:, axes], sticking, self.resolution)
             arrived &= came
         return z, arrived
 
-    def relaxed(self) -> "Region":
-        """The region in which a variable with levels may lie anywhere in the box."""
-        uses = self._uses()
-        zeros = self.equality & (uses.sum(axis=1) == 1) & (uses & self.stepped).any(axis=1)
-        return self.on_rows(~zeros)._replace(axes=None, levels=None)
-
     @property
     def _is_small(self) -> bool:
-        return len(self.equality) * len(self.frame.half) <= _SMALL
+        return len(self.equality) * len(self.frame.half) <= _SMALL and self.levels is None
 
-    def _uses(self) -> np.ndarray:
-        uses = self.constraints.uses
-        return uses if self.axes is None else uses | (self.axes != 0)
+    def _uses(self, constraints: Polynomials) -> np.ndarray:
+        return constraints.uses if self.axes is None else constraints.uses | (self.axes != 0)
+
+    def _level_rows(self) -> np.ndarray:
+        """The row of each axis's levels, which is the first equality in that variable alone."""
+        if self.levels is None:
+            return np.zeros_like(self.equality)
+        uses = self._uses(self.constraints)
+        own = uses & self.stepped & (self.equality & (uses.sum(axis=1) == 1))[:, None]
+        return (own & (own.cumsum(axis=0) == 1)).sum(axis=1) > 0
 
     def _worst(self, distances: Any, xp: Any = np) -> Any:
         return xp.abs(self.misses(distances, xp)).max(axis=-1, initial=0.0)
 
-    def _on_plain(self, split: Split, z: np.ndarray) -> np.ndarray:
-        z = np.clip(z, split.low, split.high)
-        if self.levels is None:
-            return z
-        rounded = self.frame.outward(self.levels.nearest(self.frame.inward(z)))
-        return np.where(split.plain & self.stepped, rounded, z)
-
-    def _groups(self, split: Split) -> Iterator[tuple[np.ndarray, np.ndarray, "Region"]]:
-        """The axes, the rows and the region of each group that constraints tie together."""
-        ties = split.uses[split.uses.sum(axis=1) > 1]
-        every = np.flatnonzero(~split.plain).tolist()
-        for group in tied((frozenset(np.flatnonzero(tie).tolist()) for tie in ties), every):
-            axes = np.array(group)
-            yield axes, split.uses[:, axes].sum(axis=1) > 0, self.on_axes(axes)
-
     def _project_tied(
         self, z: np.ndarray, held: np.ndarray | None, resolution: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        z, distances = projection.project(self, z.copy(), False if held is None else held)
-        arrived = self._worst(distances) <= resolution
-        if self.stepped.any() and not arrived.all():
-            # Levels hold a point fast, so those that failed approach the other constraints first.
-            loose = projection.project(self.relaxed(), z[~arrived])[0]
-            z[~arrived], distances = projection.project(self, loose)
-            arrived[~arrived] = self._worst(distances) <= resolution
-        return z, arrived
+        if self.levels is None:
+            z, distances = projection.project(self, z.copy(), False if held is None else held)
+            return z, self._worst(distances) <= resolution
+        rows = ~self._level_rows()
+        loose = self.on_rows(rows)._replace(axes=None, levels=None)
+        sticking = False if held is None else held[:, rows]
+        z, distances = projection.project(loose, self.rounded(z), sticking, fixed=self.stepped)
+        failed = ~(loose._worst(distances) <= resolution)
+        if failed.any():
+            # Other levels are needed, so these points approach the constraints between levels.
+            nearer = self.rounded(projection.project(loose, z[failed])[0])
+            z[failed], distances = projection.project(loose, nearer, fixed=self.stepped)
+            failed[failed] = ~(loose._worst(distances) <= resolution)
+        return z, ~failed

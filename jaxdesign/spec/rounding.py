@@ -18,7 +18,7 @@ _GEOMETRIC = 1e3
 # Nobody types more digits than this, and rounding leaves more.
 _TYPED_DIGITS = 12
 # Fractions with larger denominators lie so close together that one would match by accident.
-_DENOMINATORS = (1, 10, 100, 1_000, 10_000)
+_LARGEST_DENOMINATOR = 10_000
 
 
 def nearest(levels: Sequence[float] | np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -41,10 +41,18 @@ def meant(levels: Sequence[float], level: float) -> Fraction:
 
 @lru_cache(maxsize=2**15)
 def _meant(first: float, last: float, level: float) -> Fraction:
-    shown = exact(level)
     if float(f"{level:.{_TYPED_DIGITS}g}") == level:
-        return shown
+        return exact(level)
     within = float(doubt((first, last), np.array(level)))
-    unit = Fraction(10) ** min(0, math.ceil(math.log10(last - first or abs(level))))
-    simple = (unit * (shown / unit).limit_denominator(most) for most in _DENOMINATORS)
-    return next((value for value in simple if abs(float(value) - level) <= within), shown)
+    scale = 10 ** max(0, -math.ceil(math.log10(last - first or abs(level))))
+    # The convergents p/q of the level's continued fraction are its best approximations.
+    top, bottom = level.as_integer_ratio()
+    top, (p, q), (last_p, last_q) = top * scale, (1, 0), (0, 1)
+    while bottom:
+        whole, top, bottom = top // bottom, bottom, top % bottom
+        p, q, last_p, last_q = whole * p + last_p, whole * q + last_q, p, q
+        if q > _LARGEST_DENOMINATOR:
+            break
+        if abs(p / (q * scale) - level) <= within:
+            return Fraction(p, q * scale)
+    return exact(level)

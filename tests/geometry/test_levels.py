@@ -9,12 +9,7 @@ import pytest
 import jaxdesign as jd
 from jaxdesign.geometry.cloud import sample
 from jaxdesign.geometry.domain import Domain
-from jaxdesign.spec.space import space_from_outlines
-
-
-def on_levels(levels, *constraints, free=()):
-    named = {name: tuple(map(float, values)) for name, values in levels.items()}
-    return space_from_outlines([*levels, *free], None, [(constraints, named)])
+from tests.geometry.spaces import on_levels
 
 
 def only_piece(space):

@@ -20,7 +20,7 @@ class _OutOfWorkError(Exception):
 
 def narrow_polytope(linear: Sequence[Poly], box: Box, work: Work) -> bool:
     """Apply linear constraints jointly, and say whether the box is now the least one."""
-    axes = sorted({axis for poly in linear for axis in axes_of(poly)})
+    axes = sorted({a for poly in linear for a in axes_of(poly) if box.low[a] != box.high[a]})
     rows, unit = _rows(linear, box, axes)
     tableau = _Tableau(rows, len(axes), work)
     try:
@@ -41,6 +41,7 @@ def _rows(linear: Sequence[Poly], box: Box, axes: list[int]) -> tuple[list[list[
     """Rows [a, b] for a·y + b >= 0, the box's sides first, and the unit in y = unit * x.
 
     The unit clears the denominators of the offsets, which keeps the slopes and the pivots short.
+    The variables that are not among `axes` have one value, which goes into the offsets.
     """
     slopes, offsets = [], []
     for axis in axes:
@@ -50,9 +51,10 @@ def _rows(linear: Sequence[Poly], box: Box, axes: list[int]) -> tuple[list[list[
                 offsets.append(Fraction(-sign * end))
     for poly in linear:
         row = [poly.get((axis,), 0) for axis in axes]
-        common = gcd(*row)
+        pinned = (c * Fraction(box.low[m[0]]) for m, c in poly.items() if m and m[0] not in axes)
+        common = gcd(*row) or 1
         slopes.append([c // common for c in row])
-        offsets.append(Fraction(poly.get((), 0), common))
+        offsets.append(sum(pinned, Fraction(poly.get((), 0))) / common)
     unit = lcm(*[b.denominator for b in offsets])
     scaled = [b.numerator * (unit // b.denominator) for b in offsets]
     return [[*a, b] for a, b in zip(slopes, scaled, strict=True)], unit
