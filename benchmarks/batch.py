@@ -15,7 +15,7 @@ import jaxdesign as jd
 from benchmarks import peers
 from benchmarks.chebyshev import Chebyshev
 from benchmarks.table import Table
-from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 from jaxdesign.runtime import numerics
 
 MOON = jd.Space(
@@ -51,7 +51,7 @@ def swept(relaxed: Callable[..., Any], devices: int) -> Callable[[np.ndarray], A
 def clarabel_seconds(r: float, truth: float) -> float:
     """Clarabel's own time for one relaxation, with its best formulation and tolerance."""
     with numerics():
-        hierarchy = Hierarchy(SWEEP._statement, SWEEP._choice, {"r": r}, np.random.default_rng(0))
+        hierarchy = NodeHierarchy(SWEEP._source({"r": r}), np.random.default_rng(0))
         relaxation = Chebyshev.build(hierarchy, 2 + _DELTA)
     return peers.fastest(relaxation, "CLARABEL", truth, _PEER_SECONDS).seconds
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from benchmarks.monomials import exponents
 from jaxdesign.geometry.region import Region
-from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 
 
 @dataclass(frozen=True)
@@ -27,21 +27,21 @@ class Chebyshev:
     log_scale: float  # log of the D value in the user's monomials over that in the T_a
 
     @classmethod
-    def build(cls, hierarchy: Hierarchy, order: int) -> "Chebyshev":
+    def build(cls, hierarchy: NodeHierarchy, order: int) -> "Chebyshev":
         """The hierarchy's own order and multipliers, for a full model on one solid part."""
         layouts, instance = hierarchy.layouts(order), hierarchy.instance
-        region, model = layouts[0].region, instance.statement.model
+        region, model = instance.regions[0], instance.statement.model
         if len(layouts) > 1 or region.equality.any() or model.terms or len(instance.means):
             raise ValueError("The peers take only a full model on one part with no equalities.")
         n = len(region.frame.half)
         powers, p = exponents(n, 2 * order), comb(n + model.degree, n)
         factors = _factors(region, powers)
         blocks = []
-        for block in layouts[0].blocks:
-            size = len(block.whitening)
+        for multiplier, top in layouts[0].orders.items():
+            size = layouts[0].basis.size(top)
             # The objective keeps M definite, so a moment matrix that is M would be redundant.
-            if block.multiplier or size > p:
-                g = (factors[j] for j in block.multiplier)
+            if multiplier or size > p:
+                g = (factors[j] for j in multiplier)
                 blocks.append(reduce(matmul, g, _products(powers, powers[:size], powers[:size])))
         half = instance.domain.frame.half * region.frame.half
         leading = np.maximum(powers[:p] - 1, 0) * np.log(2) - powers[:p] * np.log(half)

@@ -6,8 +6,10 @@ import numpy as np
 
 from benchmarks.cases import Case
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.proof.prover import log_estimate, read_dual
-from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.model.instance import Source
+from jaxdesign.proof.identity import read_identity
+from jaxdesign.proof.prover import log_estimate
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 from jaxdesign.runtime import numerics
 from jaxdesign.solver.run import Budget, Run
 from jaxdesign.spec.statement import Statement
@@ -21,11 +23,13 @@ class Relaxed(NamedTuple):
     iterations: int
 
 
-def hierarchy(case: Case) -> Hierarchy:
+def hierarchy(case: Case) -> NodeHierarchy:
     """Parse, bound and sample the case, with a fixed seed."""
     statement = Statement.build(case.region.space(), case.model)
     choice = Choice.read(case.criterion, statement)
-    return Hierarchy(statement, choice, statement.parameter_values(), np.random.default_rng(0))
+    return NodeHierarchy(
+        Source.of(statement, choice, statement.parameter_values()), np.random.default_rng(0)
+    )
 
 
 def relax(case: Case, order: int, tolerance: float) -> Relaxed:
@@ -34,5 +38,5 @@ def relax(case: Case, order: int, tolerance: float) -> Relaxed:
         relaxation = hierarchy(case).relaxation(order)
         run = Run(relaxation.program, relaxation.reference, Budget(), _MOST_ITERATIONS)
         solution = run.advance(tolerance)
-        value = np.exp(log_estimate(relaxation, read_dual(relaxation, solution)))
+        value = np.exp(log_estimate(relaxation.instance, *read_identity(relaxation, solution)[:2]))
     return Relaxed(float(value), float(solution.residual), run.iterations)

@@ -20,7 +20,7 @@ from jaxdesign.errors import (
 
 if TYPE_CHECKING:
     from jaxdesign import criteria
-    from jaxdesign.criteria.phi import phi
+    from jaxdesign.derivatives.phi import phi
     from jaxdesign.problem import Problem, optimal_design, solve_many
     from jaxdesign.results.design import Design, load
     from jaxdesign.results.score import Score
@@ -68,7 +68,7 @@ _HOMES = {
     "interactions": "spec.model",
     "load": "results.design",
     "optimal_design": "problem",
-    "phi": "criteria.phi",
+    "phi": "derivatives.phi",
     "round_weights": "runs.rounding",
     "scheffe": "spec.model",
     "solve_many": "problem",

@@ -50,6 +50,11 @@ class Options:
             )
 
     @property
+    def is_default_method(self) -> bool:
+        """Whether the solve may choose how to find the design, and refine it."""
+        return self.recovery == "auto" and self.polish and self.recovery_order is None
+
+    @property
     def log_gap(self) -> float:
         """How far log φ may fall short of the bound in an optimal design."""
         return -math.log1p(-self.tol)

@@ -8,6 +8,7 @@ from jaxdesign.algorithm import solve
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError, UncertifiedWarning
 from jaxdesign.messages import efficiency_text, quote
+from jaxdesign.model.instance import Source
 from jaxdesign.options import Options
 from jaxdesign.results.batch import designs_of
 from jaxdesign.results.design import Design
@@ -89,13 +90,14 @@ class Problem:
         """The moment relaxation as a pure, differentiable JAX function of the parameters."""
         from jaxdesign.derivatives import relaxation
 
-        return relaxation(self._statement, self._choice, Options(tol=tol, delta=delta))
+        options = Options(tol=tol, delta=delta)
+        return relaxation(self._source(None), options)
 
     def design_function(self, near: Mapping[Any, Any] | None = None) -> Callable[..., Any]:
         """Points and weights as a pure, differentiable JAX function of the parameters."""
         from jaxdesign.derivatives import design_function
 
-        return design_function(self._statement, self._choice, near)
+        return design_function(self._source(near))
 
     def solve_exact(
         self,
@@ -144,9 +146,12 @@ class Problem:
             figures, swapped_columns(self.space, values, runs) if figures.outside else None
         )
 
-    def _solve(self, parameters: Mapping[Any, Any] | None, options: Options) -> Design:
+    def _source(self, parameters: Mapping[Any, Any] | None) -> Source:
         values = self._statement.parameter_values(parameters)
-        design = Design.of(solve(self._statement, self._choice, values, options))
+        return Source.of(self._statement, self._choice, values)
+
+    def _solve(self, parameters: Mapping[Any, Any] | None, options: Options) -> Design:
+        design = Design.of(solve(self._source(parameters), options).claim)
         if design.status != "optimal":
             warnings.warn(_advice(design, options), UncertifiedWarning, stacklevel=3)
         return design

@@ -12,7 +12,11 @@ import jax
 import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
 from threadpoolctl import ThreadpoolController
 
+from jaxdesign.pytree import register_waiting
+
 _PROGRESS_DELAY = 1.0
+
+register_waiting()
 
 
 @cache

@@ -14,7 +14,6 @@ from benchmarks.timing import best_of
 from jaxdesign.runtime import numerics
 from jaxdesign.solver import admm, spectral
 from jaxdesign.solver.program import Program
-from jaxdesign.solver.run import iteration_seconds
 
 _REGIONS = {"square": regions.SQUARE, "moon": regions.MOON}
 _DEGREES = (5, 8, 12, 16, 23)  # The largest block has 21, 45, 91, 153 and 300 rows.
@@ -50,9 +49,7 @@ def _compare(case: Case, order: int) -> list[float | str]:
         return [f"failed: {error}"]
     start = admm.State.start(relaxation.program, relaxation.reference)
     program, start = jax.device_put((relaxation.program, start))
-    count = int(
-        np.clip(_NOMINAL_SECONDS / iteration_seconds(program), admm.ROUND, _MOST_ITERATIONS)
-    )
+    count = int(np.clip(_NOMINAL_SECONDS / program.operator.seconds, admm.ROUND, _MOST_ITERATIONS))
     stacks = _stacks(program, _iterate(program, start, count)[1].s)
     _decompose(stacks, 1).block_until_ready()
     whole, done = best_of(lambda: int(_iterate(program, start, count)[0].iterations))
@@ -78,9 +75,9 @@ def _decompose(stacks: list[Array], count: int) -> Array:
 
 def _stacks(program: Program, iterate: Array) -> list[Array]:
     """The iterate as matrices: each group of blocks, and then the objective's block."""
-    shapes = [(len(group.vectors), group.vectors.shape[2]) for group in program.blocks]
+    shapes = [(len(group.vectors), group.vectors.shape[2]) for group in program.operator.blocks]
     stacks, start = [], 0
-    for count, size in (*shapes, (1, program.model.shape[1])):
+    for count, size in (*shapes, (1, program.operator.model.vectors.shape[1])):
         stacks.append(iterate[start : start + count * size**2].reshape(count, size, size))
         start += count * size**2
     return stacks

@@ -54,6 +54,11 @@ class ProductBasis(NamedTuple):
     def degree(self) -> int:
         return max(1, int(self.degrees.max()))
 
+    @property
+    def numeric_degree(self) -> int:
+        """The highest degree in the variables that are not categories."""
+        return int(self.orders[:, self.labels == 0].sum(axis=1).max())
+
     def columns(self, z: Any, xp: Any = np) -> Any:
         """Every function of one variable, at points of shape (ℓ, n)."""
         table = [xp.ones_like(z), z]

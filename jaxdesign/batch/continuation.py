@@ -1,33 +1,34 @@
 """A solved representative, continued to chunks of its neighbours on the devices."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxdesign.algorithm.ladder import Ladder
+from jaxdesign.algebra.products import ProductBasis
+from jaxdesign.algorithm.solve import Solved
 from jaxdesign.batch import steps
 from jaxdesign.batch.devices import gather, lane_count, scatter, sharded
 from jaxdesign.batch.proof import Limits, Starts
 from jaxdesign.batch.steps import Lane, Moved, Proved
-from jaxdesign.criteria.choice import Choice
-from jaxdesign.derivatives.setting import Setting
 from jaxdesign.derivatives.stationary import freeze
-from jaxdesign.derivatives.template import Template, block_orders, cold_start
+from jaxdesign.derivatives.template import Member, Template
 from jaxdesign.errors import DesignError
-from jaxdesign.geometry.domain import Domain
 from jaxdesign.geometry.region import Region
-from jaxdesign.model.christoffel import Christoffel
-from jaxdesign.model.instance import Instance
-from jaxdesign.proof.certificate import Bound, PartProof, log_bound
+from jaxdesign.model.instance import Instance, Source
+from jaxdesign.options import Options
+from jaxdesign.proof.certificate import Bound, checked_bound
 from jaxdesign.proof.claim import Claim, Report, assemble
-from jaxdesign.proof.prover import package
+from jaxdesign.proof.identity import node_proofs
 from jaxdesign.recovery.polish import MEANS_MET
 from jaxdesign.recovery.support import Support
-from jaxdesign.spec.statement import Statement
+from jaxdesign.relaxation.forms import for_nodes
+from jaxdesign.relaxation.nodes import NodeRelaxation
+from jaxdesign.solver.admm import State
 
 # What may go wrong with one member's numbers, and must not stop the others.
 MEMBER_ERRORS = (DesignError, ArithmeticError, np.linalg.LinAlgError)
@@ -39,21 +40,16 @@ _PADDING = 8
 _PATIENCE, _LEAST_ITERATIONS = 2, 300
 
 
-class Member(NamedTuple):
+class Entry(NamedTuple):
     """A problem of the batch, with its proved box."""
 
     position: int
-    statement: Statement
-    choice: Choice
-    parameters: Mapping[str, float]
-    domain: Domain
+    source: Source
 
 
 class Prepared(NamedTuple):
+    position: int
     member: Member
-    instance: Instance
-    setting: Setting
-    integration_error: float | None
 
 
 class Outcome(NamedTuple):
@@ -68,26 +64,21 @@ class Outcome(NamedTuple):
 class Continuation:
     """Holds the lanes between chunks. `launch` returns at once, and `collect` waits."""
 
-    def __init__(
-        self, ladder: Ladder, support: Support, christoffel: Christoffel, mesh: Mesh
-    ) -> None:
-        assert ladder.best is not None
-        self._relaxation = relaxation = ladder.best.relaxation
-        self._options, self._mesh, self._support = ladder.options, mesh, support
+    def __init__(self, solved: Solved, options: Options, mesh: Mesh) -> None:
+        assert isinstance(solved.relaxation, NodeRelaxation)
+        self._relaxation = relaxation = solved.relaxation
+        self._options, self._mesh, self._support = options, mesh, solved.support
         instance, layouts = relaxation.instance, relaxation.layouts
-        self._orders = [block_orders(layout) for layout in layouts]
-        self._setting = Setting.of(instance, tuple(layout.nodes for layout in layouts))
-        template = Template.build(instance, layouts, self._orders)
-        size = _PADDING * -(-support.size // _PADDING)
-        limit = self._options.max_iterations or max(
-            _LEAST_ITERATIONS, _PATIENCE * ladder.best.run.iterations
-        )
-        limits = Limits(self._options.log_gap, limit)
-        self._shared = scatter((template, limits), mesh, by_lane=False)
-        cold = jax.tree.map(np.asarray, cold_start(template, self._setting))
+        self._member = Member(instance, tuple(layout.nodes for layout in layouts))
+        limit = options.max_iterations or max(_LEAST_ITERATIONS, _PATIENCE * solved.iterations)
+        shared = Template.of(instance, layouts), Limits(options.log_gap, limit)
+        self._shared = scatter(shared, mesh, by_lane=False)
+        cold = jax.tree.map(np.asarray, State.start(relaxation.program, relaxation.reference))
         working = sum(np.asarray(a).nbytes for a in jax.tree.leaves((cold, relaxation.program)))
         self._lanes = lane_count(mesh, 8 * working)
-        lanes = Lane(freeze(instance, support, christoffel, size), 0), Lane(Starts(cold, cold), 0)
+        size = _PADDING * -(-solved.support.size // _PADDING)
+        start = freeze(instance, solved.support, solved.christoffel, size)
+        lanes = Lane(start, 0), Lane(Starts(cold, cold), 0)
         self._moving, self._proving = scatter(jax.tree.map(self._for_each_lane, lanes), mesh)
         self._running: tuple[list[Prepared], Any, float] | None = None
         self.alive = True
@@ -96,17 +87,17 @@ class Continuation:
     def capacity(self) -> int:
         return self._lanes * _STEPS
 
-    def launch(self, members: Sequence[Member]) -> None:
+    def launch(self, entries: Sequence[Entry]) -> None:
         """Start on a chunk of members, each near the one before."""
         begun = time.perf_counter()
-        chunk = [one for one in map(self._prepare, members) if one is not None]
-        padded = [one.setting for one in chunk] + [self._setting] * (self.capacity - len(chunk))
+        chunk = [one for one in map(self._prepare, entries) if one is not None]
+        padded = [one.member for one in chunk] + [self._member] * (self.capacity - len(chunk))
         stacked = jax.tree.map(lambda *leaves: self._deal(np.array(leaves)), *padded)
         wanted = self._deal(np.arange(self.capacity) < len(chunk))
-        settings, wanted = scatter((stacked, wanted), self._mesh)
+        members, wanted = scatter((stacked, wanted), self._mesh)
         move, certify = (sharded(step, self._mesh) for step in (steps.move, steps.certify))
-        self._moving, (moved, valid) = move(None, self._moving, (settings, wanted))
-        tasks = settings, moved.floor, valid
+        self._moving, (moved, valid) = move(None, self._moving, (members.instance, wanted))
+        tasks = members, moved.floor, valid
         self._proving, (proved, done) = certify(self._shared, self._proving, tasks)
         self._running = chunk, (moved, proved, done), begun
 
@@ -128,7 +119,7 @@ class Continuation:
 
     def check(self, outcome: Outcome) -> Claim | None:
         """The design, if the independent check of its certificate shows it to be optimal."""
-        instance, size = outcome.prepared.instance, self._support.size
+        instance, size = outcome.prepared.member.instance, self._support.size
         found = Support(
             outcome.moved.points[:size], self._support.parts, outcome.moved.weights[:size]
         )
@@ -137,10 +128,10 @@ class Continuation:
             support, bound = found.inside(instance).normalised(), self._bound(outcome)
             if instance.means.violation(support.points, support.weights) > MEANS_MET:
                 return None
-            delta = self._relaxation.order - instance.statement.model.degree
+            delta = self._relaxation.order - instance.degree
             seconds = {**outcome.seconds, "certificate": time.perf_counter() - begun}
             iterations = int(outcome.proved.iterations)
-            error = outcome.prepared.integration_error
+            error = instance.source.integration_error
             report = Report(delta, "continuation", delta, (), False, iterations, seconds, error)
             design = assemble(
                 instance, support.points, support.weights, bound, self._options.tol, report
@@ -150,35 +141,23 @@ class Continuation:
         return design if design.status == "optimal" else None
 
     def _bound(self, outcome: Outcome) -> Bound:
-        identity, prepared = outcome.proved.identity, outcome.prepared
-        parts = self._relaxation.layouts, prepared.setting.nodes, self._orders, identity.grams
-        proofs = tuple(
-            PartProof(layout.basis, nodes, tuple(orders), tuple(g for own in stacks for g in own))
-            for layout, nodes, orders, stacks in zip(*parts, strict=True)
-        )
-        instance, level = prepared.instance, float(identity.level)
-        certificate = package(instance, level, identity.weight, identity.multipliers, proofs)
-        return Bound(log_bound(certificate, instance), certificate)
+        identity, (instance, nodes) = outcome.proved.identity, outcome.prepared.member
+        pairs = zip(self._relaxation.layouts, nodes, strict=True)
+        proofs = node_proofs(identity, tuple(replace(layout, nodes=z) for layout, z in pairs))
+        return checked_bound(instance, *identity[:3], proofs)
 
-    def _prepare(self, member: Member) -> Prepared | None:
-        """The member in the representative's bases, or None if it does not fit them."""
-        basis, regions = self._setting.basis, member.domain.regions
+    def _prepare(self, entry: Entry) -> Prepared | None:
+        """The problem in the representative's bases, or None if it does not fit them."""
+        basis = self._member.instance.regressors.basis
         try:
-            nodes = tuple(map(_onto_variety, regions, self._setting.nodes))
-            uniform, error = None, None
-            if member.choice.name == "I":
-                from jaxdesign.geometry.integration.uniform import uniform_moments
-
-                uniform, error = uniform_moments(member.domain, basis)
-            _, statement, choice, parameters, domain = member
-            instance = Instance.build(
-                statement, choice, parameters, domain, basis, np.concatenate(nodes), uniform
-            )
+            source = for_nodes(entry.source)
+            nodes = tuple(map(_onto_variety, source.domain.regions, self._member.nodes))
+            if isinstance(basis, ProductBasis):
+                basis = basis._replace(frame=source.domain.frame)
+            member = Member(Instance.build(source, basis, np.concatenate(nodes)), nodes)
         except MEMBER_ERRORS:
             return None
-        setting = Setting.of(instance, nodes)
-        fits = jax.tree.map(np.shape, setting) == jax.tree.map(np.shape, self._setting)
-        return Prepared(member, instance, setting, error) if fits else None
+        return Prepared(entry.position, member) if _shape(member) == _shape(self._member) else None
 
     def _deal(self, stack: np.ndarray) -> np.ndarray:
         """Members go to the lanes in turn, so that every lane follows the same path."""
@@ -186,6 +165,11 @@ class Continuation:
 
     def _for_each_lane(self, value: Any) -> np.ndarray:
         return np.broadcast_to(value, (self._lanes, *np.shape(value)))
+
+
+def _shape(member: Member) -> tuple[Any, list[tuple[int, ...]]]:
+    leaves, structure = jax.tree.flatten(member)
+    return structure, [np.shape(leaf) for leaf in leaves]
 
 
 def _onto_variety(region: Region, nodes: np.ndarray) -> np.ndarray:

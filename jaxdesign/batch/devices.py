@@ -6,7 +6,7 @@ A lane takes its members one after another, and each starts from the last. Array
 
 import numbers
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -15,6 +15,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxdesign.errors import InputError
 from jaxdesign.messages import quote
+from jaxdesign.solver.transforms import each
 
 _AXIS = "lanes"
 _SHARDED, _REPLICATED = PartitionSpec(_AXIS), PartitionSpec()
@@ -57,14 +58,8 @@ def lane_count(mesh: Mesh, bytes_each: int) -> int:
 def over_lanes(step: Step) -> Callable[[Any, Any, Any], tuple[Any, Any]]:
     """The step, scanned along each lane. Several lanes are batched, which is for accelerators."""
 
-    def lane(shared: Any, carry: Any, members: Any) -> tuple[Any, Any]:
-        return jax.lax.scan(lambda carry, member: step(shared, carry, member), carry, members)
-
     def lanes(shared: Any, *stacks: Any) -> tuple[Any, Any]:
-        if len(jax.tree.leaves(stacks)[0]) > 1:
-            return jax.vmap(lane, (None, 0, 0))(shared, *stacks)
-        alone = lane(shared, *jax.tree.map(lambda stack: stack[0], stacks))
-        return jax.tree.map(lambda result: result[None], alone)
+        return each(lambda lane: jax.lax.scan(partial(step, shared), *lane), stacks)
 
     return lanes
 

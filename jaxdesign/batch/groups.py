@@ -6,10 +6,12 @@ from itertools import islice
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxdesign.algorithm.solve import climb
-from jaxdesign.batch.continuation import MEMBER_ERRORS, Continuation, Member, Outcome
+from jaxdesign.algorithm.solve import solve
+from jaxdesign.batch.continuation import MEMBER_ERRORS, Continuation, Entry, Outcome
+from jaxdesign.model.instance import Source
 from jaxdesign.options import Options
 from jaxdesign.proof.claim import Claim
+from jaxdesign.relaxation.nodes import NodeRelaxation
 
 # Fewer members than this are solved sooner than a continuation is compiled.
 _FEWEST_FOLLOWERS = 7
@@ -19,7 +21,7 @@ _PLACEMENT = 0.1
 Result = tuple[int, Claim | Exception]  # with the member's position in the batch
 
 
-def shape(member: Member) -> Hashable:
+def shape(member: Source) -> Hashable:
     """Members with equal shapes can share a compiled program."""
     model, choice = member.statement.model, member.choice
     pieces = tuple(
@@ -32,36 +34,32 @@ def shape(member: Member) -> Hashable:
         for piece in member.domain.pieces
     )
     sizes = len(member.domain.frame.half), len(member.parameters), len(member.statement.moments)
-    return sizes, model.degree, len(model.terms or ()), choice.name, np.sign(choice.q), pieces
+    return sizes, model.degree, len(model.terms or ()), choice.kind, pieces
 
 
-def solve_group(members: Sequence[Member], mesh: Mesh, options: Options) -> Iterator[Result]:
+def solve_group(members: Sequence[Entry], mesh: Mesh, options: Options) -> Iterator[Result]:
     """Each member's result, as it is found.
 
     Whoever a continuation leaves behind waits for a later representative, or becomes one.
     """
-    features = np.array([_features(member) for member in members])
+    features = np.array([_features(member.source) for member in members])
     pending = dict.fromkeys(map(int, np.lexsort(features.T[::-1])))
-    # A named recovery method, or no polish, must run on every member.
-    continues = options.recovery == "auto" and options.polish and options.recovery_order is None
     rest, pause = 0, 0
     while pending:
         del pending[first := next(iter(pending))]
         member = members[first]
         try:
-            design, polished, ladder = climb(
-                member.statement, member.choice, member.parameters, options
-            )
+            solved = solve(member.source, options)
         except MEMBER_ERRORS as error:
             yield member.position, error
             continue
-        yield member.position, design
+        yield member.position, solved.claim
         rest -= 1
-        if rest >= 0 or len(pending) < _FEWEST_FOLLOWERS or not continues:
+        # A named recovery method, or no polish, must run on every member.
+        if rest >= 0 or len(pending) < _FEWEST_FOLLOWERS or not options.is_default_method:
             continue
-        if design.status == "optimal":
-            christoffel = polished.christoffel or design._sensitivity(ladder.hierarchy.instance)
-            continuation = Continuation(ladder, polished.support, christoffel, mesh)
+        if solved.claim.status == "optimal" and isinstance(solved.relaxation, NodeRelaxation):
+            continuation = Continuation(solved, options, mesh)
             rows, before = {members[row].position: row for row in pending}, len(pending)
             path = (members[row] for row in _path(features, first, list(pending)))
             for position, followed in _follow(continuation, path):
@@ -71,14 +69,14 @@ def solve_group(members: Sequence[Member], mesh: Mesh, options: Options) -> Iter
             rest, pause = (0, 0) if len(pending) < before else (pause, 2 * pause + 1)
 
 
-def _follow(continuation: Continuation, path: Iterator[Member]) -> Iterator[Result]:
+def _follow(continuation: Continuation, path: Iterator[Entry]) -> Iterator[Result]:
     """The host checks one chunk while the devices work on the next."""
     outcomes: list[Outcome] = []
     while True:
         chunk = list(islice(path, continuation.capacity)) if continuation.alive else []
         if chunk:
             continuation.launch(chunk)
-        checked = {one.prepared.member.position: continuation.check(one) for one in outcomes}
+        checked = {one.prepared.position: continuation.check(one) for one in outcomes}
         proved = [(position, design) for position, design in checked.items() if design is not None]
         yield from proved
         # Where the check rejects most, the representative's bases have ceased to fit.
@@ -96,7 +94,7 @@ def _path(features: np.ndarray, start: int, rows: list[int]) -> Iterator[int]:
         yield (start := rows[nearest])
 
 
-def _features(member: Member) -> np.ndarray:
+def _features(member: Source) -> np.ndarray:
     """Coordinates in which members with similar solutions are close."""
     centre, half = member.domain.frame
     placement = np.r_[np.arcsinh([*member.parameters.values(), *centre / half]), np.log(half)]

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxdesign.batch.continuation import MEMBER_ERRORS, Member
+from jaxdesign.batch.continuation import MEMBER_ERRORS, Entry
 from jaxdesign.batch.devices import read_devices, spans_processes
 from jaxdesign.batch.groups import Result, shape, solve_group
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError
-from jaxdesign.geometry.domain import Domain
 from jaxdesign.messages import quote
+from jaxdesign.model.instance import Source
 from jaxdesign.options import Options
 from jaxdesign.proof.claim import Claim
 from jaxdesign.runtime import numerics, progress_bar
@@ -65,16 +65,14 @@ def solve_members(
 def _solve_window(
     window: Iterable[tuple[int, Request]], mesh: Mesh, options: Options
 ) -> Iterator[Result]:
-    groups: dict[Hashable, list[Member]] = defaultdict(list)
+    groups: dict[Hashable, list[Entry]] = defaultdict(list)
     for position, (statement, choice, overrides) in window:
         try:
-            values = statement.parameter_values(overrides)
-            domain = Domain.build(statement.space, values)
+            source = Source.of(statement, choice, statement.parameter_values(overrides))
         except MEMBER_ERRORS as error:
             yield position, error
         else:
-            member = Member(position, statement, choice, values, domain)
-            groups[shape(member)].append(member)
+            groups[shape(source)].append(Entry(position, source))
     for members in groups.values():
         yield from solve_group(members, mesh, options)
 

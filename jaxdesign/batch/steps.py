@@ -11,10 +11,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxdesign.batch.pivoting import pivoted_newton
-from jaxdesign.batch.proof import Identity, Limits, Starts, prove
-from jaxdesign.derivatives.setting import Setting
+from jaxdesign.batch.proof import Limits, Starts, prove
 from jaxdesign.derivatives.stationary import Active, Unknowns, floor
-from jaxdesign.derivatives.template import Template
+from jaxdesign.derivatives.template import Member, Template
+from jaxdesign.model.instance import Instance
+from jaxdesign.proof.identity import Identity
 
 # A lane that fails on this many members in a row leaves the rest to another representative.
 MISSES = 2
@@ -38,25 +39,25 @@ class Proved(NamedTuple):
     iterations: Any
 
 
-def move(_: None, lane: Lane, member: tuple[Setting, Array]) -> tuple[Lane, Any]:
+def move(_: None, lane: Lane, task: tuple[Instance, Array]) -> tuple[Lane, Any]:
     """Newton's method from the lane's last design. The result is (Moved, whether it worked)."""
-    setting, wanted = member
+    instance, wanted = task
 
     def attempt(start: tuple[Active, Unknowns]) -> tuple[tuple[Active, Unknowns], Moved, Array]:
-        active, found, valid = pivoted_newton(setting, *start)
-        return (active, found), Moved(found.points, found.weights, floor(setting, found)), valid
+        active, found, valid = pivoted_newton(instance, *start)
+        return (active, found), Moved(found.points, found.weights, floor(instance, found)), valid
 
     return _attempt(attempt, lane, wanted)
 
 
 def certify(
-    shared: tuple[Template, Limits], lane: Lane, member: tuple[Setting, Array, Array]
+    shared: tuple[Template, Limits], lane: Lane, task: tuple[Member, Array, Array]
 ) -> tuple[Lane, Any]:
     """The relaxation from the lane's last iterate. The result is (Proved, whether it worked)."""
-    (template, limits), (setting, matrix, wanted) = shared, member
+    (template, limits), (member, matrix, wanted) = shared, task
 
     def attempt(starts: Starts) -> tuple[Starts, Proved, Array]:
-        identity, reached, iterations, done = prove(template, setting, matrix, starts, limits)
+        identity, reached, iterations, done = prove(template, member, matrix, starts, limits)
         return reached, Proved(identity, iterations), done
 
     return _attempt(attempt, lane, wanted)

@@ -4,11 +4,13 @@ A design enters as `rows`, of shape (ℓ, p): the values of b times the roots of
 that M = rowsᵀ rows is never formed and its small eigenvalues keep their digits.
 """
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxdesign.solver.objectives import Objective
+# Rows with a relative singular value below this do not span that direction.
+SINGULAR = 1e-10
 
 
 class Expansion(NamedTuple):
@@ -17,28 +19,58 @@ class Expansion(NamedTuple):
     value + Σ sharesₐ Δₐₐ - ½ Σ curvatureₐᵦ Δₐᵦ² + ½ sign · (Σ couplingₐᵦ Δₐᵦ)²
     """
 
-    value: float
-    frame: np.ndarray  # (p, p)
-    shares: np.ndarray  # (p,)
-    curvature: np.ndarray  # (p, p)
-    coupling: np.ndarray  # (p, p)
-    sign: float
+    value: Any
+    frame: Any  # (p, p)
+    shares: Any  # (p,)
+    curvature: Any  # (p, p)
+    coupling: Any  # (p, p)
+    sign: Any
 
     @property
-    def root(self) -> np.ndarray:
+    def root(self) -> Any:
         """H, with H Hᵀ the gradient of log φ. The sensitivity is ‖b H‖²."""
-        return self.frame * np.sqrt(self.shares)
+        return self.frame * self.shares**0.5
+
+    def gradient(self, change: Any) -> Any:
+        """The gradient of log φ at M + change, to first order."""
+        delta = self.frame.T @ change @ self.frame
+        coupled = self.sign * (self.coupling * delta).sum() * self.coupling
+        inner = self.shares * np.eye(len(delta)) - self.curvature * delta + coupled
+        return self.frame @ inner @ self.frame.T
 
 
-class Criterion(Protocol):
-    """A concave function φ of M, positively homogeneous of degree 1."""
+class Criterion(ABC):
+    """A concave function φ of M, positively homogeneous of degree 1.
+
+    A subclass is a pytree, and its three abstract methods are all that solves, run sheets,
+    batches and derivatives need. Those with an argument `xp` take NumPy or JAX arrays.
+    """
+
+    @abstractmethod
+    def local(self, root: Any, xp: Any = np) -> Expansion:
+        """log φ around M = rootᵀ root, for an upper triangular root. frameᵀ M frame is I."""
+
+    @abstractmethod
+    def log_polar(self, dual: np.ndarray) -> float:
+        """log of the largest c with c·φ(M) <= trace(M N) for all M, where N = dual."""
+
+    @abstractmethod
+    def turned(self, whitening: Any, xp: Any = np) -> Self:
+        """The same criterion in the basis b @ whitening."""
 
     @property
     def smoothings(self) -> tuple[float, ...]:
         """Ever finer smoothings, which `expand` must be followed through to reach a maximum."""
+        return (0.0,)
 
-    def log_value(self, rows: np.ndarray) -> float:
-        """log φ in the user's units; -inf where the design cannot estimate what φ needs."""
+    @property
+    def needs_every_term(self) -> bool:
+        """Whether every singular M has the value 0."""
+        return True
+
+    def smoothed(self) -> "Criterion":
+        """A stand-in that is gentle enough to steer a search."""
+        return self
 
     def expand(
         self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
@@ -47,20 +79,17 @@ class Criterion(Protocol):
 
         `centre` estimates the gradient at the maximum, for a smoothing that can use it.
         """
+        root = triangle(rows)
+        return None if root is None else self.local(root)
 
-    def log_polar(self, weight: np.ndarray) -> float:
-        """log of the largest c with c·φ(M) <= trace(M N) for all M, where N = weight."""
-
-    def objective(self, whitening: np.ndarray) -> Objective:
-        """The solver's form of φ, in the basis b @ whitening where the optimum is near I."""
-
-
-# Rows with a relative singular value below this do not span that direction.
-SINGULAR = 1e-10
+    def log_value(self, rows: np.ndarray) -> float:
+        """log φ in the user's units; -inf where the design cannot estimate what φ needs."""
+        expansion = self.expand(rows, 0.0)
+        return -np.inf if expansion is None else float(expansion.value)
 
 
-def inverse_root(rows: np.ndarray, ridge: float = 0.0) -> np.ndarray | None:
-    """The triangular R⁻¹, for RᵀR = M + ridge·I. None if that is singular."""
+def triangle(rows: np.ndarray, ridge: float = 0.0) -> np.ndarray | None:
+    """The upper triangular R with RᵀR = M + ridge·I. None if that is singular."""
     p = rows.shape[1]
     if ridge:
         rows = np.vstack([rows, np.sqrt(ridge) * np.eye(p)])
@@ -68,9 +97,13 @@ def inverse_root(rows: np.ndarray, ridge: float = 0.0) -> np.ndarray | None:
         return None
     root = np.asarray(np.linalg.qr(rows, mode="r"))
     pivots = np.abs(root.diagonal())
-    if not pivots.min() > SINGULAR * pivots.max():
-        return None
-    return np.linalg.inv(root)
+    return root if pivots.min() > SINGULAR * pivots.max() else None
+
+
+def inverse_root(rows: np.ndarray) -> np.ndarray | None:
+    """R⁻¹, for RᵀR = M. None if that is singular."""
+    root = triangle(rows)
+    return None if root is None else np.linalg.inv(root)
 
 
 def psd_root(matrix: np.ndarray) -> np.ndarray:

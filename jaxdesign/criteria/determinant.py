@@ -1,41 +1,35 @@
 """The D criterion. The user's basis only multiplies its value by a constant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from jaxdesign.criteria.base import Expansion, inverse_root
-from jaxdesign.solver.objectives import LogDet
+from jaxdesign.criteria.base import Criterion, Expansion
+from jaxdesign.pytree import pytree
 
 
+@pytree
 @dataclass(frozen=True)
-class Determinant:
+class Determinant(Criterion):
     """exp(log_scale) · det(M)^(1/p)."""
 
-    log_scale: float
-    smoothings: tuple[float, ...] = (0.0,)
+    log_scale: Any
 
-    def log_value(self, rows: np.ndarray) -> float:
-        expansion = self.expand(rows, 0.0)
-        return -np.inf if expansion is None else expansion.value
+    def local(self, root: Any, xp: Any = np) -> Expansion:
+        """log det (I + Δ) = trace Δ − ½ ‖Δ‖² + …"""
+        p = len(root)
+        value = self.log_scale + 2 * xp.log(xp.abs(root.diagonal())).mean()
+        shares, curvature = xp.full(p, 1 / p), xp.full((p, p), 1 / p)
+        return Expansion(value, xp.linalg.inv(root), shares, curvature, xp.zeros((p, p)), 0.0)
 
-    def expand(
-        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
-    ) -> Expansion | None:
-        frame = inverse_root(rows)
-        if frame is None:
-            return None
-        p = len(frame)
-        value = self.log_scale - 2 * float(np.log(np.abs(frame.diagonal())).sum()) / p
-        return Expansion(
-            value, frame, np.full(p, 1 / p), np.full((p, p), 1 / p), np.zeros((p, p)), 0.0
-        )
-
-    def log_polar(self, weight: np.ndarray) -> float:
-        values = np.linalg.eigvalsh(weight)
+    def log_polar(self, dual: np.ndarray) -> float:
+        """p · det(N)^(1/p), by the inequality of the arithmetic and geometric means."""
+        values = np.linalg.eigvalsh(dual)
         if not values[0] > 0:
             return -np.inf
-        return float(np.log(len(values) * values).mean()) - self.log_scale
+        return float(np.log(len(values) * values).mean() - self.log_scale)
 
-    def objective(self, whitening: np.ndarray) -> LogDet:
-        return LogDet()
+    def turned(self, whitening: Any, xp: Any = np) -> Self:
+        shift = 2 * xp.linalg.slogdet(whitening)[1] / len(whitening)
+        return replace(self, log_scale=self.log_scale - shift)

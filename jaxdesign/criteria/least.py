@@ -1,19 +1,22 @@
 """The E criterion: the least eigenvalue, which has no gradient where it repeats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from jaxdesign.criteria.base import Expansion, inverse_root
-from jaxdesign.solver.objectives import Floor
+from jaxdesign.criteria.base import Criterion, Expansion, inverse_root
+from jaxdesign.criteria.power import SHARPEST_Q, Power
+from jaxdesign.pytree import pytree
 
 _SMOOTHINGS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-4, 1e-5, 1e-6, 1e-7)
 _ROOT_STEPS = 80
 _ROOT_TOLERANCE = 1e-14
 
 
+@pytree
 @dataclass(frozen=True)
-class LeastEigenvalue:
+class LeastEigenvalue(Criterion):
     """exp(log_scale) times the largest t with M ⪰ t F Fᵀ.
 
     It is smoothed by an augmented Lagrangian for that constraint, with the penalty 1/smoothing.
@@ -21,9 +24,19 @@ class LeastEigenvalue:
     barrier would not, and its narrow valleys bend when the points move.
     """
 
-    factor: np.ndarray  # F, (p, p)
-    log_scale: float
-    smoothings: tuple[float, ...] = _SMOOTHINGS
+    factor: Any  # F, (p, p)
+    log_scale: Any
+
+    @property
+    def smoothings(self) -> tuple[float, ...]:
+        return _SMOOTHINGS
+
+    def smoothed(self) -> Power:
+        return Power(np.float64(SHARPEST_Q), self.factor, self.log_scale)
+
+    def local(self, root: Any, xp: Any = np) -> Expansion:
+        """That of the stand-in. The conditions of E's own optimum have its gradient as unknown."""
+        return self.smoothed().local(root, xp)
 
     def log_value(self, rows: np.ndarray) -> float:
         inverse = inverse_root(rows)
@@ -34,6 +47,7 @@ class LeastEigenvalue:
     def expand(
         self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
     ) -> Expansion | None:
+        """The maximum over t of log t − (‖[centre − c (M − t F Fᵀ)]₊‖² − ‖centre‖²) / 2c."""
         matrix, floor, c = rows.T @ rows, self.factor @ self.factor.T, 1 / smoothing
         centre = np.zeros_like(matrix) if centre is None else centre
         t = np.exp(self.log_value(rows) - self.log_scale) or smoothing * np.trace(matrix)
@@ -46,21 +60,22 @@ class LeastEigenvalue:
             sizes = np.abs(values) + np.finfo(float).tiny
             # The divided differences of max(·, 0), where they are not 0/0.
             curvature = c * (shares[:, None] + shares) / (sizes[:, None] + sizes)
-            stiffness = 1 / t**2 + (curvature * turned**2).sum()
-            step = (1 / t - shares @ turned.diagonal()) / stiffness
+            hessian = 1 / t**2 + (curvature * turned**2).sum()
+            step = (1 / t - shares @ turned.diagonal()) / hessian
             if abs(step) <= _ROOT_TOLERANCE * t:
                 break
             low, high = (t, high) if step > 0 else (low, t)
             t = t + step if low < t + step < high else (low + high) / 2
         value = np.log(t) - (shares @ shares - (centre**2).sum()) / (2 * c)
-        coupling = curvature * turned / np.sqrt(stiffness)
+        coupling = curvature * turned / np.sqrt(hessian)
         return Expansion(self.log_scale + float(value), frame, shares, curvature, coupling, 1.0)
 
-    def log_polar(self, weight: np.ndarray) -> float:
-        total = float(((weight @ self.factor) * self.factor).sum())
+    def log_polar(self, dual: np.ndarray) -> float:
+        total = float(((dual @ self.factor) * self.factor).sum())
         return np.log(total) - self.log_scale if total > 0 else -np.inf
 
-    def objective(self, whitening: np.ndarray) -> Floor:
+    def turned(self, whitening: Any, xp: Any = np) -> Self:
+        """The factor gets the spectral norm 1, so that t = 1 suits an M near I."""
         factor = whitening.T @ self.factor
-        factor = factor / np.linalg.norm(factor, 2)
-        return Floor(factor @ factor.T, np.float64(np.inf))
+        size = xp.linalg.norm(factor, 2)
+        return replace(self, factor=factor / size, log_scale=self.log_scale - 2 * xp.log(size))

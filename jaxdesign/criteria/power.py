@@ -1,23 +1,29 @@
 """Kiefer's φ_q for finite q, of all the coefficients or of some: A, I, c, L and Ds too."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import scipy.linalg as sl
 
-from jaxdesign.criteria.base import SINGULAR, Expansion, inverse_root, psd_root
-from jaxdesign.solver.objectives import Bordered, PowerMean
+from jaxdesign.criteria import spectrum
+from jaxdesign.criteria.base import SINGULAR, Criterion, Expansion, psd_root, triangle
+from jaxdesign.pytree import STATIC, pytree
 
 # A combination this close to the span of a singular design, relatively, can be estimated by it.
 ESTIMABLE = 1e-8
+# No search is steered by a q below this: its gradient would follow one eigenvalue at a time.
+SHARPEST_Q = -24.0
 # Where the optimum may be singular, it is approached through M + ridge·I.
 _RIDGES = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14)
 # Below this q, φ_q is nearly as sharp as E, and is approached through larger q.
 _SHARP = -8.0
+_TINY = float(np.finfo(float).tiny)
 
 
+@pytree
 @dataclass(frozen=True)
-class Power:
+class Power(Criterion):
     """exp(log_scale) · φ_q of (Fᵀ M⁻ F)⁻¹ if q <= 0, and of Fᵀ M F if q > 0.
 
     Either way the eigenvalues that decide the value are the large singular values of a product
@@ -25,22 +31,64 @@ class Power:
     the lengths of its columns.
     """
 
-    q: float
-    factor: np.ndarray  # F, (p, r)
-    log_scale: float
+    q: Any
+    factor: Any  # F, (p, r)
+    log_scale: Any
+    sign: float = field(default=0.0, metadata=STATIC)  # 1 if q > 0, else -1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sign", self.sign or (1.0 if self.q > 0 else -1.0))
+
+    @staticmethod
+    def of(q: float, factor: Any, log_scale: Any, xp: Any = np) -> "Power":
+        """The criterion in the class that suits q, with a factor of norm 1."""
+        kind = {-1.0: Linear, 1.0: Trace}.get(q, Power)
+        return kind(np.float64(q), factor, log_scale)._over(xp.linalg.norm(factor), xp)
+
+    @property
+    def needs_every_term(self) -> bool:
+        return self.sign < 0 and self.factor.shape[1] >= len(self.factor)
 
     @property
     def smoothings(self) -> tuple[float, ...]:
-        if self.factor.shape[1] < len(self.factor):
-            return _RIDGES
-        if self.q > 0:
-            return _RIDGES[-1:]
+        if not self.needs_every_term:
+            return _RIDGES if self.factor.shape[1] < len(self.factor) else _RIDGES[-1:]
         steps = int(np.ceil(np.log(max(self.q / _SHARP, 1.0)) / np.log(3.0)))
         return (*(1 / (-_SHARP * 3.0**k) for k in range(steps)), 0.0)
 
+    def smoothed(self) -> "Power":
+        return replace(self, q=np.maximum(self.q, SHARPEST_Q))
+
+    def local(self, root: Any, xp: Any = np) -> Expansion:
+        """The eigenvalues λ are σ^(2·sign), for the singular values σ of R F or R⁻ᵀ F."""
+        (p, r), inverse = self.factor.shape, xp.linalg.inv(root)
+        axes, sizes, _ = xp.linalg.svd((root if self.sign > 0 else inverse.T) @ self.factor)
+        # Directions that F lacks have σ = 0 and no share.
+        relative = xp.maximum(xp.concatenate([sizes / sizes[0], xp.zeros(p - r)]), _TINY)
+        logs = 2 * self.sign * (xp.log(relative) + xp.log(sizes[0]))
+        shares = xp.concatenate([spectrum.shares(logs[:r], self.q, xp), xp.zeros(p - r)])
+        return Expansion(
+            self.log_scale + spectrum.log_mean(logs[:r], self.q, xp),
+            inverse @ axes,
+            shares,
+            spectrum.curvature(logs, shares, self.q, xp),
+            xp.diag(shares * xp.abs(self.q) ** 0.5),
+            -self.sign,
+        )
+
+    def expand(
+        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
+    ) -> Expansion | None:
+        """The smoothing is a ridge on M where the optimum may be singular, and else is -1/q."""
+        ridged = not self.needs_every_term
+        if (root := triangle(rows, smoothing if ridged else 0.0)) is None:
+            return None
+        return (self if ridged or not smoothing else replace(self, q=-1 / smoothing)).local(root)
+
     def log_value(self, rows: np.ndarray) -> float:
-        if self.q > 0:
-            return self.log_scale + log_mean(singular_values(rows @ self.factor), self.q)
+        """Unlike `local`, it takes a singular M, and keeps the digits of the least eigenvalues."""
+        if self.sign > 0:
+            return self.log_scale + _log_mean_square(rows @ self.factor, self.q)
         _, sizes, axes = np.linalg.svd(rows, full_matrices=False)
         axes = axes[sizes > SINGULAR * sizes[0]]
         inside = axes @ self.factor
@@ -49,78 +97,65 @@ class Power:
             full = self.factor.shape[1] > len(axes)
             if full or (missed > ESTIMABLE * np.linalg.norm(self.factor, axis=0)).any():
                 return -np.inf
-        white = inside / sizes[: len(axes), None]
-        return self.log_scale - log_mean(singular_values(white), -self.q)
+        return self.log_scale - _log_mean_square(inside / sizes[: len(axes), None], -self.q)
 
-    def expand(
-        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
-    ) -> Expansion | None:
-        p, r = self.factor.shape
-        ridged = r < p or self.q > 0
-        q = self.q if ridged or not smoothing else -1 / smoothing
-        inverse = inverse_root(rows, smoothing if ridged else 0.0)
-        if inverse is None:
-            return None
-        white = np.linalg.solve(inverse, self.factor) if q > 0 else inverse.T @ self.factor
-        axes, sizes, _ = np.linalg.svd(white)
-        sign = 1.0 if q > 0 else -1.0
-        shares, logs = np.zeros(p), np.full(p, np.log(np.finfo(float).tiny))
-        logs[:r] = np.log(np.maximum(sizes / sizes[0], np.finfo(float).tiny))
-        shares[:r] = np.exp(2 * abs(q) * logs[:r])
-        shares /= shares.sum()
-        value = self.log_scale + sign * log_mean(sizes, abs(q))
-        curvature = _curvature(2 * sign * logs, shares, q)
-        return Expansion(
-            value, inverse @ axes, shares, curvature, np.diag(shares * abs(q) ** 0.5), -sign
-        )
-
-    def log_polar(self, weight: np.ndarray) -> float:
-        r, root = self.factor.shape[1], psd_root(weight)
-        if self.q <= 0:
-            sizes = singular_values(root.T @ self.factor)
-            return np.log(r) + log_mean(sizes, self.q / (self.q - 1)) - self.log_scale
-        if not root.any(axis=0).all():
+    def log_polar(self, dual: np.ndarray) -> float:
+        """r · φ_s of Fᵀ N F or of (Fᵀ N⁻¹ F)⁻¹, for the conjugate exponent s = q / (q − 1)."""
+        r, root = self.factor.shape[1], psd_root(dual)
+        if self.sign < 0:
+            mean = _log_mean_square(root.T @ self.factor, self.q / (self.q - 1))
+        elif root.any(axis=0).all():
+            power = self.q / (1 - self.q) if self.q < 1 else np.inf
+            mean = -_log_mean_square(np.linalg.solve(root, self.factor), power)
+        else:
             return -np.inf
-        sizes = singular_values(np.linalg.solve(root, self.factor))
-        conjugate = self.q / (1 - self.q) if self.q < 1 else np.inf
-        return np.log(r) - log_mean(sizes, conjugate) - self.log_scale
+        return float(np.log(r) + mean - self.log_scale)
 
-    def objective(self, whitening: np.ndarray) -> Bordered:
-        p, direct = len(whitening), self.q > 0
-        factor = np.linalg.solve(whitening, self.factor) if direct else whitening.T @ self.factor
-        factor = factor * np.sqrt(p) / np.linalg.norm(factor)
-        if self.q == -1:
-            return Bordered(factor, np.zeros((p, p)))
-        if self.q == 1:
-            return Bordered(np.zeros((p, 1)), factor @ factor.T)
-        return PowerMean.at(np.eye(p), factor, np.float64(self.q), direct, np)
+    def turned(self, whitening: Any, xp: Any = np) -> Self:
+        """The factor gets the norm √p, which suits an M near I."""
+        if self.sign > 0:
+            factor = xp.linalg.solve(whitening, self.factor)
+        else:
+            factor = whitening.T @ self.factor
+        size = xp.linalg.norm(factor) / len(factor) ** 0.5
+        return replace(self, factor=factor)._over(size, xp)
 
-
-def singular_values(matrix: np.ndarray) -> np.ndarray:
-    """One for each column, by Jacobi's method: accurate however the columns differ in length."""
-    count, columns = matrix.shape
-    tall = np.vstack([matrix, np.zeros((max(columns - count, 0), columns))])
-    sizes, _, _, scales, *_ = sl.lapack.dgejsv(tall, joba=0, jobu=3, jobv=3, jobr=0, jobp=0)
-    sizes[count:] = 0.0
-    return sizes * (scales[0] / scales[1])
+    def _over(self, size: Any, xp: Any) -> Self:
+        """The same criterion, with its factor divided by `size`."""
+        log_scale = self.log_scale + 2 * self.sign * xp.log(size)
+        return replace(self, factor=self.factor / size, log_scale=log_scale)
 
 
-def log_mean(sizes: np.ndarray, power: float) -> float:
-    """log of the power mean of sizes², for a power >= 0, without overflow."""
-    largest = sizes.max()
-    if not largest > 0:
+@pytree
+@dataclass(frozen=True)
+class Linear(Power):
+    """q = -1, as in A, I, c and L: the value is inverse to trace(Fᵀ M⁻ F)."""
+
+
+@pytree
+@dataclass(frozen=True)
+class Trace(Power):
+    """q = 1: the value is proportional to trace(Fᵀ M F), the mean of a sum of squares."""
+
+
+def _log_mean_square(matrix: np.ndarray, power: float) -> float:
+    """log of the power mean of the squared singular values, one for each column. power >= 0."""
+    sizes = _singular_values(matrix, graded=power < 1)
+    if not sizes.max() > 0 or (power == 0 and not sizes.all()):
         return -np.inf
     with np.errstate(divide="ignore"):
-        logs = 2 * np.log(sizes / largest)
-    if power == 0:
-        return float(2 * np.log(largest) + logs.mean())
-    if power == np.inf:
-        return float(2 * np.log(largest))
-    return float(2 * np.log(largest) + np.log1p(np.expm1(power * logs).mean()) / power)
+        logs = 2 * np.log(sizes)
+    return float(logs.max() if power == np.inf else spectrum.log_mean(logs, power))
 
 
-def _curvature(logs: np.ndarray, shares: np.ndarray, q: float) -> np.ndarray:
-    """Divided differences of λ^(q-1), scaled by λₐλᵦ, from the logarithms of the eigenvalues."""
-    gap = np.maximum(np.abs(logs[:, None] - logs), np.finfo(float).eps)
-    of_smaller = np.where(logs[:, None] < logs, shares[:, None], shares)
-    return of_smaller * np.expm1(-(1 - q) * gap) / np.expm1(-gap)
+def _singular_values(matrix: np.ndarray, graded: bool) -> np.ndarray:
+    """Where the least ones count, by Jacobi's method: it allows columns of any lengths."""
+    count, columns = matrix.shape
+    tall = np.vstack([matrix, np.zeros((max(columns - count, 0), columns))])
+    if graded:
+        sizes, _, _, scales, *_ = sl.lapack.dgejsv(tall, joba=0, jobu=3, jobv=3, jobr=0, jobp=0)
+        sizes = sizes * (scales[0] / scales[1])
+    else:
+        sizes = np.linalg.svd(tall, compute_uv=False)
+    sizes[count:] = 0.0
+    return sizes

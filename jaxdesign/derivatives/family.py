@@ -1,6 +1,7 @@
 """A problem as a function of its parameters θ, in a frame that follows the space."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -11,9 +12,9 @@ from jax import Array
 from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.derivatives.cloud import Cloud, onto_variety
 from jaxdesign.derivatives.coefficients import Interpolant, evaluate
-from jaxdesign.derivatives.setting import Setting
+from jaxdesign.derivatives.template import Member
 from jaxdesign.derivatives.tracking import track
-from jaxdesign.derivatives.units import bind, units
+from jaxdesign.derivatives.units import TracedUnits
 from jaxdesign.errors import InputError
 from jaxdesign.geometry.domain import Piece
 from jaxdesign.geometry.region import ON_BOUNDARY, Region
@@ -25,10 +26,10 @@ from jaxdesign.spec.parse import parse_polynomial
 from jaxdesign.spec.polynomial import Polynomial
 
 
-class Member(NamedTuple):
+class Located(NamedTuple):
     """The problem at one θ."""
 
-    setting: Setting
+    member: Member
     frame: Frame  # from z to the user's units
     to_user: Array  # T, with f = T·b
     defined: Array  # θ meets the space's conditions, and the numbers above can be trusted
@@ -41,7 +42,7 @@ class Family:
         statement, n = instance.statement, len(instance.domain.frame.half)
         self.instance, self.defaults = instance, dict(instance.parameters)
         self.moves = any(g.parameters for part in statement.space._parts for g in part.polynomials)
-        self.clouds = [Cloud.of(layout.region, layout.cloud) for layout in layouts]
+        self.clouds = [*map(Cloud.of, instance.regions, (layout.cloud for layout in layouts))]
         self._nodes: list[Any] = [layout.nodes for layout in layouts]
         pieces = instance.domain.pieces if self.moves else ()
         self._rows = [_rows(piece, statement.space._scope) for piece in pieces]
@@ -55,17 +56,17 @@ class Family:
         """The instance's own θ."""
         return np.array(list(self.defaults.values()), float)
 
-    def locate(self, theta: Array) -> Member:
+    def locate(self, theta: Array) -> Located:
         """The member at θ, in a frame that fits it. No derivative may pass through this."""
         frame = self.instance.domain.frame
         if not self.moves:
-            return self.member(theta, frame)
+            return self.within(theta, frame)
         frame, reached = track(self._regions, self.clouds, frame, self.origin, theta)
         # In a frame that has lost the space, a small residual would mean nothing.
-        member = self.member(theta, frame)
-        return member._replace(defined=member.defined & reached)
+        found = self.within(theta, frame)
+        return found._replace(defined=found.defined & reached)
 
-    def member(self, theta: Array, frame: Frame) -> Member:
+    def within(self, theta: Array, frame: Frame) -> Located:
         """The member at θ in a given frame, differentiable in θ."""
         parameters, regions = self._named(theta), self._regions(theta, frame)
         defined, nodes = jnp.isfinite(theta).all() & self._meets_conditions(theta), []
@@ -76,21 +77,24 @@ class Family:
                     where=region.equality
                 )
             nodes.append(jnp.asarray(z))
-        model = units(self.instance, frame, jnp.concatenate(nodes), parameters)
-        setting = Setting.of(self.instance, tuple(nodes))._replace(
+        origin = self.instance
+        units = TracedUnits.of(origin, frame, jnp.concatenate(nodes), parameters)
+        instance = replace(
+            origin,
             regions=regions,
-            span=model.span,
-            goal=bind(self.instance, model),
-            means=self._required_means(theta, frame),
+            regressors=replace(origin.regressors, basis=units.basis, span=units.span),
+            criterion=origin.source.choice.bind(units),
+            means=replace(origin.means, polynomials=self._required_means(theta, frame)),
         )
-        return Member(setting, frame, model.to_user, defined & model.accurate)
+        member = Member(instance, tuple(nodes))
+        return Located(member, frame, units.to_user, defined & units.accurate)
 
     def _named(self, theta: Array) -> dict[str, Array]:
         return dict(zip(self.defaults, theta, strict=True))
 
     def _regions(self, theta: Array, frame: Frame) -> tuple[Region, ...]:
         if not self.moves:
-            return tuple(self.instance.domain.regions)
+            return self.instance.regions
         regions, pieces = [], self.instance.domain.pieces
         for piece, rows, walls in zip(pieces, self._rows, self._walls, strict=True):
             z = piece.region.frame.outward(walls.grid)
@@ -116,7 +120,7 @@ class Family:
         """Refuse a problem whose shape at these values is not its shape nearby."""
         statement, pieces = self.instance.statement, self.instance.domain.pieces
         varies = self.moves or any(term.parameters for term in statement.model.terms or ())
-        if self.instance.choice.name == "I" and varies:
+        if self.instance.source.choice.needs_uniform and varies:
             raise InputError(
                 "The I criterion averages over the space, and that average is not available as a "
                 "function of the parameters. Fix the weighting with criteria.L, or use solve_batch."

@@ -12,23 +12,21 @@ from jax.flatten_util import ravel_pytree
 from jax.lax import stop_gradient
 
 from jaxdesign.algebra.polynomials import Frame
-from jaxdesign.algorithm.solve import climb
-from jaxdesign.criteria.choice import Choice
+from jaxdesign.algorithm.solve import solve
 from jaxdesign.derivatives import cloud, stationary
 from jaxdesign.derivatives.arguments import read_theta
 from jaxdesign.derivatives.family import Family
-from jaxdesign.derivatives.setting import Setting
 from jaxdesign.derivatives.stationary import Unknowns
 from jaxdesign.errors import RecoveryError, UncertifiedWarning
 from jaxdesign.geometry.region import ON_BOUNDARY
 from jaxdesign.messages import quote
 from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.model.instance import Instance, Source
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
-from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 from jaxdesign.runtime import numerics
 from jaxdesign.solver.transforms import mapped, with_jacobian
-from jaxdesign.spec.statement import Statement
 
 _NEWTON_STEPS = 100
 # A sensitivity this far above 1 shows a better design; this far below, a worse point.
@@ -43,18 +41,15 @@ _NOTICEABLE = 1e-5
 Context = tuple[Frame, Unknowns, Array]  # and whether the design is optimal
 
 
-def design_function(
-    statement: Statement, choice: Choice, near: Mapping[Any, Any] | None
-) -> Callable[..., tuple[Array, Array]]:
-    """Solve at `near`, and follow that support."""
-    values = statement.parameter_values(near)
-    design, polished, ladder = climb(statement, choice, values, Options(progress=False))
+def design_function(source: Source) -> Callable[..., tuple[Array, Array]]:
+    """Solve at the source's parameter values, and follow that support."""
+    solved = solve(source, Options(progress=False), nodes=True)
+    assert isinstance(solved.hierarchy, NodeHierarchy)
     with numerics():
-        z = ladder.hierarchy.instance.domain.frame.inward(design.points)
-        order = np.abs(z[:, None] - polished.support.points).sum(axis=2).argmin(axis=1)
-        christoffel = polished.christoffel or design._sensitivity(ladder.hierarchy.instance)
-        function = DesignFunction(ladder.hierarchy, polished.support.take(order), christoffel)
-    if design.status != "optimal":
+        z = source.domain.frame.inward(solved.claim.points)
+        order = np.abs(z[:, None] - solved.support.points).sum(axis=2).argmin(axis=1)
+        function = DesignFunction(solved.hierarchy, solved.support.take(order), solved.christoffel)
+    if solved.claim.status != "optimal":
         message = "The design that is followed meets the optimality conditions, but is not proved."
         warnings.warn(message, UncertifiedWarning, stacklevel=3)
     return function
@@ -63,7 +58,9 @@ def design_function(
 class DesignFunction:
     """Maps parameter values to points (ℓ, n) and weights (ℓ,), or to NaN."""
 
-    def __init__(self, hierarchy: Hierarchy, support: Support, christoffel: Christoffel) -> None:
+    def __init__(
+        self, hierarchy: NodeHierarchy, support: Support, christoffel: Christoffel
+    ) -> None:
         instance = hierarchy.instance
         self._family = Family(instance, hierarchy.layouts(instance.least_order + 1))
         self._active, self._start = stationary.freeze(instance, support, christoffel, support.size)
@@ -80,25 +77,27 @@ class DesignFunction:
 
     def _find(self, theta: Array) -> tuple[tuple[Array, Array], Context, Array]:
         """The design, how it was found, and whether no other support is as good."""
-        member = self._family.locate(theta)
-        found, valid = stationary.newton(member.setting, self._active, self._start, _NEWTON_STEPS)
-        peaks, heights = self._peaks(member.setting, found)
-        valid &= member.defined & (heights <= 1 + _SLACK).all()
+        located = self._family.locate(theta)
+        instance = located.member.instance
+        found, valid = stationary.newton(instance, self._active, self._start, _NEWTON_STEPS)
+        peaks, heights = self._peaks(instance, found)
+        valid &= located.defined & (heights <= 1 + _SLACK).all()
         apart = jnp.abs(peaks[:, None] - found.points).max(axis=2).min(axis=1) > _SAME_PEAK
         alone = ~(apart & (heights >= 1 - _SLACK)).any()
-        design = member.frame.outward(found.points), found.weights
+        design = located.frame.outward(found.points), found.weights
         design = jax.tree.map(lambda values: jnp.where(valid, values, jnp.nan), design)
-        return design, (member.frame, found, valid), alone
+        return design, (located.frame, found, valid), alone
 
-    def _peaks(self, setting: Setting, found: Unknowns) -> tuple[Array, Array]:
+    def _peaks(self, instance: Instance, found: Unknowns) -> tuple[Array, Array]:
         """Local maxima of the sensitivity, climbed from the carried clouds."""
-        weight, peaks, heights = stationary.weight(setting, found), [], []
+        dual, peaks, heights = stationary.dual_matrix(instance, found), [], []
 
         def height(z: Array) -> Array:
-            return setting.sensitivity(z, weight, found.multipliers)
+            return instance.sensitivity(z, dual, found.mean_multipliers, jnp)
 
-        for starts, region in zip(self._family.clouds, setting.regions, strict=True):
-            z = cloud.climb(region, height, starts.carried(region)[0], setting.basis.degree)
+        degree = self._family.instance.regressors.basis.degree
+        for starts, region in zip(self._family.clouds, instance.regions, strict=True):
+            z = cloud.climb(region, height, starts.carried(region)[0], degree)
             peaks.append(z)
             heights.append(jnp.where(cloud.violation(region, z) <= ON_BOUNDARY, height(z), 0.0))
         return jnp.concatenate(peaks), jnp.concatenate(heights)
@@ -118,8 +117,8 @@ class DesignFunction:
         x, unflatten = ravel_pytree(found)
 
         def residual(theta: Array, x: Array) -> Array:
-            setting = self._family.member(theta, frame).setting
-            return stationary.conditions(setting, self._active, unflatten(x))
+            instance = self._family.within(theta, frame).member.instance
+            return stationary.conditions(instance, self._active, unflatten(x))
 
         _, jacobian, rows, columns = stationary.linearise(lambda x: residual(theta, x), x)
         forces = rows[:, None] * jax.jacfwd(residual)(theta, x)
@@ -134,7 +133,7 @@ class DesignFunction:
 
     def _check_corners(self, support: Support) -> None:
         """Where more walls meet than fix a point, which of them holds it depends on the move."""
-        held = (self._active.walls >= 0).sum(axis=1)
+        held = (self._active.constraints >= 0).sum(axis=1)
         for region, rows in support.by_region(self._family.instance):
             touched = (np.abs(region.distances(support.points[rows])[0]) <= ON_BOUNDARY).sum(axis=1)
             if self._family.moves and (touched > held[rows]).any():

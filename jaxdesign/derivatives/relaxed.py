@@ -12,23 +12,24 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from jaxdesign.algebra.polynomials import Frame
-from jaxdesign.algorithm.ladder import MOST_ITERATIONS
-from jaxdesign.algorithm.solve import climb
-from jaxdesign.criteria.choice import Choice
+from jaxdesign.algorithm.orders import MOST_ITERATIONS
+from jaxdesign.algorithm.solve import solve
 from jaxdesign.derivatives.arguments import read_theta
-from jaxdesign.derivatives.family import Family, Member
+from jaxdesign.derivatives.family import Family, Located
 from jaxdesign.derivatives.response import Solved, lagrangian, relax, weight_jacobian
-from jaxdesign.derivatives.template import Template, block_orders, cold_start
+from jaxdesign.derivatives.template import Template
 from jaxdesign.errors import UncertifiedWarning
 from jaxdesign.geometry.domain import Piece
-from jaxdesign.geometry.multipliers import Multiplier
+from jaxdesign.model.instance import Source
 from jaxdesign.options import Options
-from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.forms import node_hierarchy
 from jaxdesign.relaxation.layout import Layout
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
+from jaxdesign.relaxation.nodes import NodeRelaxation
 from jaxdesign.runtime import numerics
+from jaxdesign.solver.admm import State
 from jaxdesign.solver.transforms import mapped, with_jacobian
 from jaxdesign.spec.polynomial import exponents
-from jaxdesign.spec.statement import Statement
 
 # An order counts as tight where its value is this close to that of the optimal design.
 _TIGHT = 1e-6
@@ -52,16 +53,15 @@ class Relaxed(NamedTuple):
     iterations: Array
 
 
-def relaxation(statement: Statement, choice: Choice, options: Options) -> Callable[..., Relaxed]:
-    """Set the function up at the default parameters. `options.tol` is the solver's residual."""
-    values = statement.parameter_values()
+def relaxation(source: Source, options: Options) -> Callable[..., Relaxed]:
+    """Set the function up at the source's parameters. `options.tol` is the solver's residual."""
     with numerics():
         if options.delta is not None:
-            hierarchy = Hierarchy(statement, choice, values, np.random.default_rng(options.seed))
-            order = max(_least_order(hierarchy), statement.model.degree + options.delta)
-            return RelaxedFunction(hierarchy, order, options.tol)
-        design, _, ladder = climb(statement, choice, values, Options(progress=False))
-        hierarchy = ladder.hierarchy
+            fresh = node_hierarchy(source, np.random.default_rng(options.seed))
+            order = max(_least_order(fresh), fresh.instance.degree + options.delta)
+            return RelaxedFunction(fresh, order, options.tol)
+        design, hierarchy, *_ = solve(source, Options(progress=False), nodes=True)
+        assert isinstance(hierarchy, NodeHierarchy)
         first = max(_least_order(hierarchy), _with_margin(hierarchy, design.report.delta))
         for order in range(first, first + _EXTRA_ORDERS):
             function = RelaxedFunction(hierarchy, order, options.tol)
@@ -83,31 +83,32 @@ def relaxation(statement: Statement, choice: Choice, options: Options) -> Callab
 class RelaxedFunction:
     """Maps parameter values to the solution of the relaxation of order `delta` past the model."""
 
-    def __init__(self, hierarchy: Hierarchy, order: int, tolerance: float) -> None:
+    def __init__(self, hierarchy: NodeHierarchy, order: int, tolerance: float) -> None:
         instance, layouts = hierarchy.instance, hierarchy.layouts(order)
-        self.delta = order - instance.statement.model.degree
+        self.delta = order - instance.degree
         self._family = family = Family(instance, layouts)
         pairs = zip(instance.domain.pieces, layouts, strict=True)
-        orders = [_lasting_orders(*pair, family.moves) for pair in pairs]
-        self._template = Template.build(instance, layouts, orders)
+        if family.moves:
+            layouts = tuple(_lasting(*pair, self.delta) for pair in pairs)
+        self._template = Template.of(instance, layouts)
         self._stops = np.float64(tolerance), np.int64(MOST_ITERATIONS)
         self._locate = jax.jit(mapped(family.locate))
         self._outputs = jax.jit(mapped(self._read))
         self._value_slope = jax.jit(mapped(self._envelope))
         self._slopes = jax.jit(mapped(self._implicit))
-        setting = self._locate(family.origin).setting
-        cold = cold_start(self._template, setting)
-        solved, state = _relax(self._template, setting, cold, *self._stops)
+        own = NodeRelaxation.build(instance, layouts)
+        cold, member = State.start(own.program, own.reference), self._locate(family.origin).member
+        solved, state = _relax(self._template, member, cold, *self._stops)
         self._state = state if np.isfinite(solved.value) else cold
         self.default_value = float(solved.value)
 
     def __call__(self, parameters: Mapping[Any, Any] | None = None) -> Relaxed:
         """Parameters that are left out keep their defaults."""
         theta = read_theta(parameters, self._family.defaults)
-        member = self._locate(stop_gradient(theta))
-        solved, _ = _relax(self._template, member.setting, self._state, *self._stops)
-        value, converged, matrices = self._outputs(member, solved)
-        context = member.frame, solved, converged
+        located = self._locate(stop_gradient(theta))
+        solved, _ = _relax(self._template, located.member, self._state, *self._stops)
+        value, converged, matrices = self._outputs(located, solved)
+        context = located.frame, solved, converged
         information, moments = (
             with_jacobian(lambda *at, i=i: self._slopes(*at)[i], matrix, theta, context)
             for i, matrix in enumerate(matrices)
@@ -115,45 +116,45 @@ class RelaxedFunction:
         value = with_jacobian(self._value_slope, value, theta, context)
         return Relaxed(value, information, moments, converged, solved.solution.iterations)
 
-    def _read(self, member: Member, solved: Solved) -> tuple[Array, Array, tuple[Array, Array]]:
-        value = jnp.where(member.defined, solved.value, jnp.nan)
+    def _read(self, located: Located, solved: Solved) -> tuple[Array, Array, tuple[Array, Array]]:
+        value = jnp.where(located.defined, solved.value, jnp.nan)
         converged = (solved.solution.residual <= self._stops[0]) & jnp.isfinite(value)
-        w = jnp.where(member.defined, solved.solution.w, jnp.nan)
-        return value, converged, self._matrices(member, w)
+        w = jnp.where(located.defined, solved.solution.w, jnp.nan)
+        return value, converged, self._matrices(located, w)
 
-    def _matrices(self, member: Member, w: Array) -> tuple[Array, Array]:
+    def _matrices(self, located: Located, w: Array) -> tuple[Array, Array]:
         """The information matrix and the moments, in the user's units."""
-        z, w = jnp.concatenate(member.setting.nodes), w / w.sum()
-        b, x = member.setting.model(z), member.frame.outward(z)
+        z, w = jnp.concatenate(located.member.nodes), w / w.sum()
+        b, x = located.member.instance.regressors(z, jnp), located.frame.outward(z)
         degree, n = 2 * self._family.instance.statement.model.degree, x.shape[1]
         table = jnp.stack([x**k for k in range(degree + 1)], axis=1)
         monomials = table[:, np.array(exponents(n, degree)), np.arange(n)].prod(axis=2)
-        return member.to_user @ ((b.T * w) @ b) @ member.to_user.T, w @ monomials
+        return located.to_user @ ((b.T * w) @ b) @ located.to_user.T, w @ monomials
 
     def _envelope(self, theta: Array, context: Context) -> Array:
         frame, solved, converged = context
 
         def log_value(theta: Array) -> Array:
-            return lagrangian(self._template, self._family.member(theta, frame).setting, solved)
+            return lagrangian(self._template, self._family.within(theta, frame).member, solved)
 
         return jnp.where(converged, solved.value * jax.grad(log_value)(theta), jnp.nan)
 
     def _implicit(self, theta: Array, context: Context) -> list[Array]:
         """The Jacobians of `_matrices`."""
         frame, solved, converged = context
-        member_at = partial(self._family.member, frame=frame)
-        dw, sound = weight_jacobian(self._template, lambda t: member_at(t).setting, theta, solved)
+        located_at = partial(self._family.within, frame=frame)
+        dw, sound = weight_jacobian(self._template, lambda t: located_at(t).member, theta, solved)
 
         def along(step: Array) -> tuple[Array, Array]:
-            return self._matrices(member_at(theta + step), solved.solution.w + dw @ step)
+            return self._matrices(located_at(theta + step), solved.solution.w + dw @ step)
 
         pairs = zip(sound, jax.jacfwd(along)(jnp.zeros_like(theta)), strict=True)
         return [jnp.where(converged & exists, slopes, jnp.nan) for exists, slopes in pairs]
 
 
-def _with_margin(hierarchy: Hierarchy, delta: int) -> int:
+def _with_margin(hierarchy: NodeHierarchy, delta: int) -> int:
     """An order that should stay tight at nearby parameters, given the δ that proved the design."""
-    degree, line = hierarchy.instance.statement.model.degree, hierarchy.clouds[0].shape[1] == 1
+    degree, line = hierarchy.instance.degree, hierarchy.clouds[0].shape[1] == 1
     deltas = (delta + 1,) if line else (max(delta + 1, _SAFE_DELTA), delta + 1)
     for order in (degree + one for one in deltas if hierarchy.instance.parameters):
         if hierarchy.nominal_seconds(order, _CHEAP_ITERATIONS) < _CHEAP_SECONDS:
@@ -161,7 +162,7 @@ def _with_margin(hierarchy: Hierarchy, delta: int) -> int:
     return degree + delta
 
 
-def _least_order(hierarchy: Hierarchy) -> int:
+def _least_order(hierarchy: NodeHierarchy) -> int:
     """Counting also the terms whose coefficients happen to vanish at the defaults."""
     statement = hierarchy.instance.statement
     polynomials = [g.polynomial for part in statement.space._parts for g in part.inequalities]
@@ -169,16 +170,16 @@ def _least_order(hierarchy: Hierarchy) -> int:
     return max([hierarchy.instance.least_order, *((g.degree + 1) // 2 for g in polynomials)])
 
 
-def _lasting_orders(piece: Piece, layout: Layout, moves: bool) -> dict[Multiplier, int]:
-    """The multipliers that are right at every θ, with the orders of their blocks, falling."""
-    order, orders = layout.basis.degree, block_orders(layout)
-    if moves:
-        # The box is proved at the defaults alone, and a constraint that is implied there may
-        # not be elsewhere.
-        degrees = [g.polynomial.degree for g in piece.part.inequalities]
-        products = [one for one in orders if all(j < len(degrees) for j in one)]
-        singles = [(j,) for j in range(len(degrees))]
-        orders = {
-            one: order - (sum(degrees[j] for j in one) + 1) // 2 for one in products + singles
-        }
-    return {one: top for one, top in sorted(orders.items(), key=lambda o: -o[1]) if top >= 0}
+def _lasting(piece: Piece, layout: Layout, delta: int) -> Layout:
+    """The layout with the multipliers that are right at every θ.
+
+    The box is proved at the defaults alone, and a constraint that is implied there may not be
+    elsewhere.
+    """
+    degrees = [g.polynomial.degree for g in piece.part.inequalities]
+    products = [one for one in layout.orders if all(j < len(degrees) for j in one)]
+    orders = {
+        one: layout.basis.degree - (sum(degrees[j] for j in one) + 1) // 2
+        for one in products + [(j,) for j in range(len(degrees))]
+    }
+    return layout.with_blocks(piece.region, orders, delta)

@@ -9,11 +9,13 @@ import numpy as np
 from jax import Array
 from jax.lax import stop_gradient
 
-from jaxdesign.derivatives.setting import Setting
-from jaxdesign.derivatives.template import Coordinates, Template, resume
+from jaxdesign.criteria.least import LeastEigenvalue
+from jaxdesign.derivatives.stationary import log_gradient
+from jaxdesign.derivatives.template import Member, Template
+from jaxdesign.relaxation.nodes import Coordinates
 from jaxdesign.solver import admm
 from jaxdesign.solver.admm import Solution, State
-from jaxdesign.solver.program import normal_matrix
+from jaxdesign.solver.operator import normal_matrix
 from jaxdesign.solver.spectral import eigh, map_eigenvalues
 
 # The linearised optimality conditions are singular, because moments past the model's degree and
@@ -21,7 +23,7 @@ from jaxdesign.solver.spectral import eigh, map_eigenvalues
 _REGULARISATIONS = (1e-5, 1e-6)
 _AGREEMENT = 3e-3
 _REFINEMENTS = 3
-# What the optimum leaves free yields to a push in proportion to 1 / regularisation.
+# What the optimum leaves free yields to a probe in proportion to 1 / regularisation.
 _YIELDING = 2.0
 # A whitened M with a smaller eigenvalue counts as singular, and there φ has no second derivative.
 _SINGULAR = 1e-6
@@ -36,65 +38,67 @@ class Solved(NamedTuple):
 
 
 def relax(
-    template: Template, setting: Setting, start: State, tolerance: Any, limit: Any
+    template: Template, member: Member, start: State, tolerance: Any, limit: Any
 ) -> tuple[Solved, State]:
     """Solve the member's relaxation from another member's state."""
-    at = template.coordinates(setting)
-    program = template.program(setting, at, start.objective)
-    solution, state = admm.solve(program, resume(start, program), tolerance, limit)
-    w, goal = solution.w, setting.goal.turned(at.model)
-    matrix = program.model_matrix(w)
+    relaxation = template.relaxation(member, start.objective)
+    at, program = relaxation.coordinates, relaxation.program
+    solution, state = admm.solve(program, start.resumed(program), tolerance, limit)
+    w, criterion = solution.w, member.instance.criterion.turned(at.model, jnp)
+    matrix = program.operator.model.matrices(w)
     level = (solution.slope * matrix).sum() / w.sum()
     duals = ("grams", "slope", "multipliers")
     solution = solution._replace(
         **{name: jax.tree.map(lambda z: z / level, getattr(solution, name)) for name in duals}
     )
-    if goal.kind == "least":
-        log_value = goal.log_scale - jnp.log(w.sum())
+    if isinstance(criterion, LeastEigenvalue):
+        log_value = criterion.log_scale - jnp.log(w.sum())
     else:
         # An optimal M may be singular. The Lagrangian's other terms cancel the first-order error.
         lifted = map_eigenvalues(lambda e: jnp.maximum(e, solution.residual), matrix)
-        log_value = goal.log_value(lifted) + _pairing(program.blocks, program.rows, solution)
+        log_value = criterion.local(jnp.linalg.cholesky(lifted).T, jnp).value
+        log_value += _pairing(program.operator.blocks, program.operator.rows, solution)
     return Solved(solution, at, jnp.exp(log_value)), state
 
 
-def lagrangian(template: Template, setting: Setting, solved: Solved) -> Array:
-    """By the envelope theorem, its derivative in the setting is that of log of the value."""
+def lagrangian(template: Template, member: Member, solved: Solved) -> Array:
+    """By the envelope theorem, its derivative in the member is that of log of the value."""
     solution = solved.solution
-    blocks, model, rows = template.maps(setting, solved.coordinates)
-    objective = solution.w @ ((model @ solution.slope) * model).sum(axis=1)
+    blocks, model, rows = template.maps(member, solved.coordinates)
+    objective = solution.w @ model.adjoint(solution.slope, len(solution.w))
     return (objective + _pairing(blocks, rows, solution)) / solution.w.sum()
 
 
 def weight_jacobian(
-    template: Template, setting_at: Callable[[Array], Setting], theta: Array, solved: Solved
+    template: Template, member_at: Callable[[Array], Member], theta: Array, solved: Solved
 ) -> tuple[Array, list[Array]]:
     """dw/dθ, shape (U, P), and the parameters for which it gives the change of M and of moments.
 
     It does not where the optimum leaves them free, or where they have no derivative.
     """
-    w, at, setting = solved.solution.w, solved.coordinates, setting_at(theta)
-    blocks, model, rows = template.maps(setting, at)
+    w, at, member = solved.solution.w, solved.coordinates, member_at(theta)
+    blocks, model, rows = template.maps(member, at)
     # In the unknowns u, with dw = axes @ u, the program's maps together are an isometry.
-    axes = jnp.linalg.inv(jnp.linalg.cholesky(normal_matrix(blocks, model, 1.0, rows, jnp))).T
+    axes = jnp.linalg.inv(jnp.linalg.cholesky(normal_matrix(blocks, model, rows, jnp))).T
+    basis = member.instance.regressors.basis
     origin, rng = jnp.zeros(len(w)), np.random.default_rng(0)
     readings = [
-        _reading(f, w) @ axes for f in (model, setting.basis(jnp.vstack(setting.nodes), jnp))
+        _reading(f, w) @ axes for f in (model.vectors, basis(jnp.vstack(member.nodes), jnp))
     ]
-    pushes = jnp.stack([rng.normal(size=len(one)) @ one for one in readings], axis=1)
+    probes = jnp.stack([rng.normal(size=len(one)) @ one for one in readings], axis=1)
 
     def respond(softness: Array) -> Array:
-        def residual(u: Array, setting: Setting) -> Array:
-            return _stationarity(template, setting, solved, w + axes @ u, softness) @ axes
+        def residual(u: Array, member: Member) -> Array:
+            return _stationarity(template, member, solved, w + axes @ u, softness) @ axes
 
-        stiffness = -jax.jacfwd(residual)(origin, setting)
-        forces = jax.jacfwd(lambda theta: residual(origin, setting_at(theta)))(theta)
-        return _regularised_solve(stiffness, jnp.hstack([pushes, forces]), softness / len(model.T))
+        hessian = -jax.jacfwd(residual)(origin, member)
+        forces = jax.jacfwd(lambda theta: residual(origin, member_at(theta)))(theta)
+        return _regularised_solve(hessian, jnp.hstack([probes, forces]), softness / len(at.model))
 
     responses = jax.lax.map(respond, np.array(_REGULARISATIONS))
-    yields, (rough, fine) = (responses[..., :2] * pushes).sum(axis=1), responses[..., 2:]
-    least = _AGREEMENT * _speeds(template, setting_at, theta, solved)
-    regular = jnp.linalg.eigvalsh((model.T * w) @ model)[0] >= _SINGULAR
+    yields, (rough, fine) = (responses[..., :2] * probes).sum(axis=1), responses[..., 2:]
+    least = _AGREEMENT * _speeds(template, member_at, theta, solved)
+    regular = jnp.linalg.eigvalsh(model.matrices(w))[0] >= _SINGULAR
     sound = []
     for reading, (before, after) in zip(readings, yields.T, strict=True):
         size, doubt = (jnp.linalg.norm(reading @ u, axis=0) for u in (fine, fine - rough))
@@ -120,22 +124,22 @@ def _pairing(blocks: Any, rows: Array, solution: Solution) -> Array:
 
 
 def _stationarity(
-    template: Template, setting: Setting, solved: Solved, w: Array, softness: Array
+    template: Template, member: Member, solved: Solved, w: Array, softness: Array
 ) -> Array:
     """The Lagrangian's gradient in w, with duals that follow the blocks to first order."""
     solution, at = solved.solution, solved.coordinates
-    blocks, model, rows = template.maps(setting, at)
-    goal, p = stop_gradient(setting.goal.turned(at.model)), model.shape[1]
-    matrix = (model.T * w) @ model
-    if goal.kind == "least":
-        slope = _follow(matrix - goal.factor @ goal.factor.T, solution.slope, p, softness)
+    blocks, model, rows = template.maps(member, at)
+    criterion, p = stop_gradient(member.instance.criterion).turned(at.model, jnp), len(at.model)
+    matrix = model.matrices(w)
+    if isinstance(criterion, LeastEigenvalue):
+        slope = _follow(matrix - criterion.factor @ criterion.factor.T, solution.slope, p, softness)
     else:
-        slope = goal.gradient(matrix)
+        slope = log_gradient(criterion, matrix)
     means = (rows @ w)[:, None, None]
     free = _follow(means, solution.multipliers[:, None, None], p, softness)[:, 0, 0]
     pinned = solution.multipliers - (means - stop_gradient(means))[:, 0, 0] / (p * softness)
-    total = ((model @ slope) * model).sum(axis=1)
-    total += jnp.where(setting.is_equality, pinned, free) @ rows
+    total = model.adjoint(slope, len(w))
+    total += jnp.where(member.instance.means.is_equality, pinned, free) @ rows
     for group, gram in zip(blocks, solution.grams, strict=True):
         total += group.adjoint(_follow(group.matrices(w), gram, p, softness), len(w))
     return total
@@ -164,14 +168,14 @@ def _regularised_solve(matrix: Array, right: Array, ridge: Array) -> Array:
 
 
 def _speeds(
-    template: Template, setting_at: Callable[[Array], Setting], theta: Array, solved: Solved
+    template: Template, member_at: Callable[[Array], Member], theta: Array, solved: Solved
 ) -> Array:
     """How fast each parameter moves the program's matrices, which gives its scale."""
 
     def matrices(theta: Array) -> Array:
-        blocks, model, rows = template.maps(setting_at(theta), solved.coordinates)
+        blocks, model, rows = template.maps(member_at(theta), solved.coordinates)
         w = solved.solution.w
-        parts = [*(group.matrices(w) for group in blocks), (model.T * w) @ model, rows @ w]
+        parts = [*(group.matrices(w) for group in blocks), model.matrices(w), rows @ w]
         return jnp.concatenate([part.ravel() for part in parts])
 
     return jnp.linalg.norm(jax.jacfwd(matrices)(theta), axis=0)

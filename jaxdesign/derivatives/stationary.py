@@ -1,7 +1,7 @@
 """The optimality conditions of points and weights on a fixed active set, and Newton's method.
 
 With N the gradient of log φ and s(z) = bᵀNb + λ·a the sensitivity, each support point has s = 1,
-and the gradient of s there is balanced by the walls that hold it. φ is homogeneous, so the
+and the gradient of s there is balanced by the constraints that hold it. φ is homogeneous, so the
 weights sum to 1 by themselves. E has no gradient: N is then an unknown, complementary to M - tK.
 """
 
@@ -15,9 +15,9 @@ import scipy.linalg as sl
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from jaxdesign.criteria.base import Criterion
 from jaxdesign.criteria.least import LeastEigenvalue
 from jaxdesign.derivatives.cloud import violation
-from jaxdesign.derivatives.setting import Setting
 from jaxdesign.geometry.region import ON_BOUNDARY
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
@@ -27,7 +27,7 @@ from jaxdesign.recovery.support import Support
 _AIM, CONVERGED = 1e-13, 1e-9
 # Levenberg-Marquardt damping, by the squared residual: it converges where solutions are not unique.
 _DAMPING, _LEAST_DAMPING = 0.05, 1e-14
-_INDEPENDENT_WALL = 1e-6
+_INDEPENDENT_NORMAL = 1e-6
 _COLUMNS_AT_ONCE = 256
 
 
@@ -36,15 +36,15 @@ class Active(NamedTuple):
 
     real: Any  # (ℓ,)
     parts: Any  # (ℓ,)
-    walls: Any  # (ℓ, n): indices among the constraints of all the parts, or -1
+    constraints: Any  # (ℓ, n): indices among the constraints of all the parts, or -1
     means: Any  # (r,): the required means that are at their limit
 
 
 class Unknowns(NamedTuple):
     points: Any  # (ℓ, n)
     weights: Any  # (ℓ,)
-    pushes: Any  # (ℓ, n): the multipliers of `walls`
-    multipliers: Any  # (r,)
+    multipliers: Any  # (ℓ, n): those of the held `constraints`
+    mean_multipliers: Any  # (r,)
     dual: Any  # for E, the upper triangle of N and then t; else empty
 
 
@@ -53,15 +53,9 @@ def freeze(
 ) -> tuple[Active, Unknowns]:
     """The active set of an optimal design, padded to `size` points, and a start for Newton."""
     z, n, rows = support.points, support.points.shape[1], np.arange(size) % support.size
-    walls, pushes = np.full(z.shape, -1), np.zeros(z.shape)
-    regions, regressors, (root, multipliers) = (
-        instance.domain.regions,
-        instance.regressors,
-        christoffel,
-    )
-    values, frame = regressors.basis(z), regressors.span @ root
-    rises = 2 * (values @ regressors.slopes @ frame * (values @ frame)).sum(axis=2).T
-    rises += multipliers @ instance.means.polynomials.gradients(z)
+    constraints, multipliers = np.full(z.shape, -1), np.zeros(z.shape)
+    regions, (root, mean_multipliers) = instance.regions, christoffel
+    rises = christoffel.slope(instance)(z)
     starts = np.cumsum([0, *(len(region.equality) for region in regions)])
     for i, part in enumerate(support.parts):
         region = regions[part]
@@ -69,58 +63,72 @@ def freeze(
         touched = np.flatnonzero(region.equality | (distances <= ON_BOUNDARY))
         held = touched[_independent(normals[touched] * (1 + region.equality[touched, None]))]
         slopes = region.constraints.gradients(region.frame.inward(z[i]))[held] / region.frame.half
-        walls[i, : len(held)] = starts[part] + held
-        pushes[i, : len(held)] = np.linalg.lstsq(slopes.T, -rises[i])[0]
+        constraints[i, : len(held)] = starts[part] + held
+        multipliers[i, : len(held)] = np.linalg.lstsq(slopes.T, -rises[i])[0]
     dual = np.zeros(0)
     if isinstance(instance.criterion, LeastEigenvalue):
         t = np.exp(instance.log_value(z, support.weights) - instance.criterion.log_scale)
         dual = np.r_[(root @ root.T)[np.triu_indices(len(root))], t]
-    real, binding = np.arange(size) < support.size, instance.means.is_equality | (multipliers > 0)
-    active = Active(real, support.parts[rows], walls[rows].reshape(size, n), binding)
-    return active, Unknowns(z[rows], support.weights[rows] * real, pushes[rows], multipliers, dual)
+    real, binding = (
+        np.arange(size) < support.size,
+        instance.means.is_equality | (mean_multipliers > 0),
+    )
+    active = Active(real, support.parts[rows], constraints[rows].reshape(size, n), binding)
+    return active, Unknowns(
+        z[rows], support.weights[rows] * real, multipliers[rows], mean_multipliers, dual
+    )
 
 
-def information(setting: Setting, at: Unknowns) -> Array:
+def information(instance: Instance, at: Unknowns) -> Array:
     """M, in the basis b."""
-    b = setting.model(at.points)
+    b = instance.regressors(at.points, jnp)
     return (b.T * at.weights) @ b
 
 
-def floor(setting: Setting, at: Unknowns) -> Array:
+def floor(instance: Instance, at: Unknowns) -> Array:
     """The least matrix with the design's value that bears on N: tK for E, and else M."""
-    factor = setting.goal.factor
-    return at.dual[-1] * factor @ factor.T if len(at.dual) else information(setting, at)
+    if isinstance(criterion := instance.criterion, LeastEigenvalue):
+        return at.dual[-1] * criterion.factor @ criterion.factor.T
+    return information(instance, at)
 
 
-def weight(setting: Setting, at: Unknowns) -> Array:
+def dual_matrix(instance: Instance, at: Unknowns) -> Array:
     """N, the matrix of the sensitivity."""
     if not len(at.dual):
-        return setting.goal.gradient(information(setting, at))
-    p = setting.span.shape[1]
+        return log_gradient(instance.criterion, information(instance, at))
+    p = len(instance.regressors)
     upper = jnp.zeros((p, p)).at[np.triu_indices(p)].set(at.dual[:-1])
     return upper + jnp.triu(upper, 1).T
 
 
-def conditions(setting: Setting, active: Active, at: Unknowns) -> Array:
+def log_gradient(criterion: Criterion, matrix: Array) -> Array:
+    """The gradient of log φ. Its first derivative is right, also where eigenvalues repeat."""
+    criterion, fixed = jax.lax.stop_gradient((criterion, matrix))
+    return criterion.local(jnp.linalg.cholesky(fixed).T, jnp).gradient(matrix - fixed)
+
+
+def conditions(instance: Instance, active: Active, at: Unknowns) -> Array:
     """The residual of the conditions, one for each unknown."""
-    matrix, real, on = weight(setting, at), active.real[:, None], active.walls >= 0
+    matrix, real, on = dual_matrix(instance, at), active.real[:, None], active.constraints >= 0
 
     def at_points(z: Array) -> tuple[Array, Array]:
-        local = [r.constraints.values(r.frame.inward(z), jnp) for r in setting.regions]
-        walls = jnp.take_along_axis(jnp.concatenate(local, axis=1), active.walls, axis=1)
-        return setting.sensitivity(z, matrix, at.multipliers), on * walls
+        local = [r.constraints.values(r.frame.inward(z), jnp) for r in instance.regions]
+        constraints = jnp.take_along_axis(
+            jnp.concatenate(local, axis=1), active.constraints, axis=1
+        )
+        return instance.sensitivity(z, matrix, at.mean_multipliers, jnp), on * constraints
 
-    (heights, walls), pull_back = jax.vjp(at_points, at.points)
-    [rises] = pull_back((jnp.ones_like(heights), at.pushes))
-    means = at.weights @ setting.means.values(at.points, jnp)
+    (heights, constraints), pull_back = jax.vjp(at_points, at.points)
+    [rises] = pull_back((jnp.ones_like(heights), at.multipliers))
+    means = at.weights @ instance.means.polynomials.values(at.points, jnp)
     rows = [
         jnp.where(active.real, heights - 1, at.weights),
         real * rises,
-        real * walls,
-        jnp.where(active.means, means, at.multipliers),
+        real * constraints,
+        jnp.where(active.means, means, at.mean_multipliers),
     ]
     if len(at.dual):
-        product = (information(setting, at) - floor(setting, at)) @ matrix
+        product = (information(instance, at) - floor(instance, at)) @ matrix
         rows += [(product + product.T)[np.triu_indices(len(matrix))], at.weights.sum() - 1]
     return jnp.concatenate([row.ravel() for row in rows])
 
@@ -135,14 +143,16 @@ def linearise(function: Callable[[Array], Array], x: Array) -> tuple[Array, Arra
     return value, rows[:, None] * jacobian * columns, rows, columns
 
 
-def newton(setting: Setting, active: Active, start: Unknowns, steps: int) -> tuple[Unknowns, Array]:
+def newton(
+    instance: Instance, active: Active, start: Unknowns, steps: int
+) -> tuple[Unknowns, Array]:
     """The nearby solution, and whether it is a design whose multipliers have the right signs."""
     first, unflatten = ravel_pytree(start)
 
     def step(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         x, error, _, count = carry
         value, jacobian, rows, columns = linearise(
-            lambda x: conditions(setting, active, unflatten(x)), x
+            lambda x: conditions(instance, active, unflatten(x)), x
         )
         scaled = rows * value
         damping = _DAMPING * (scaled @ scaled) + _LEAST_DAMPING
@@ -159,19 +169,21 @@ def newton(setting: Setting, active: Active, start: Unknowns, steps: int) -> tup
     infinite = jnp.array(jnp.inf, float)
     x, error, _, _ = jax.lax.while_loop(unfinished, step, (first, infinite, infinite, jnp.array(0)))
     found = unflatten(x)
-    return found, (error <= CONVERGED) & _is_admissible(setting, active, found)
+    return found, (error <= CONVERGED) & _is_admissible(instance, active, found)
 
 
-def _is_admissible(setting: Setting, active: Active, at: Unknowns) -> Array:
-    two_sided = jnp.concatenate([region.equality for region in setting.regions])[active.walls]
-    outside = jnp.stack([violation(region, at.points) for region in setting.regions])
+def _is_admissible(instance: Instance, active: Active, at: Unknowns) -> Array:
+    two_sided = jnp.concatenate([region.equality for region in instance.regions])[
+        active.constraints
+    ]
+    outside = jnp.stack([violation(region, at.points) for region in instance.regions])
     fine = (at.weights > 0) & (outside[active.parts, np.arange(len(at.points))] <= ON_BOUNDARY)
-    fine &= (two_sided | (at.pushes >= -CONVERGED)).all(axis=1)
-    means = at.weights @ setting.means.values(at.points, jnp)
-    signs = [jnp.where(setting.is_equality, 0.0, jnp.minimum(means, at.multipliers))]
+    fine &= (two_sided | (at.multipliers >= -CONVERGED)).all(axis=1)
+    means = at.weights @ instance.means.polynomials.values(at.points, jnp)
+    signs = [jnp.where(instance.means.is_equality, 0.0, jnp.minimum(means, at.mean_multipliers))]
     if len(at.dual):
-        slack = information(setting, at) - floor(setting, at)
-        signs += [jnp.linalg.eigvalsh(slack), jnp.linalg.eigvalsh(weight(setting, at))]
+        slack = information(instance, at) - floor(instance, at)
+        signs += [jnp.linalg.eigvalsh(slack), jnp.linalg.eigvalsh(dual_matrix(instance, at))]
     return fine.all(where=active.real) & (jnp.concatenate(signs) >= -CONVERGED).all()
 
 
@@ -180,4 +192,4 @@ def _independent(normals: np.ndarray) -> np.ndarray:
     if len(normals) < 2:
         return np.arange(len(normals))
     triangle, order = sl.qr(normals.T, mode="r", pivoting=True)
-    return order[: int((np.abs(triangle.diagonal()) > _INDEPENDENT_WALL).sum())]
+    return order[: int((np.abs(triangle.diagonal()) > _INDEPENDENT_NORMAL).sum())]

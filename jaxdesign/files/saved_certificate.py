@@ -15,9 +15,9 @@ from jaxdesign.errors import InputError
 from jaxdesign.files.strict_json import Entry
 from jaxdesign.geometry.enclosure import Enclosure
 from jaxdesign.model.instance import Means
-from jaxdesign.proof.certificate import Certificate, PartProof
-from jaxdesign.relaxation.hierarchy import MAX_BYTES
-from jaxdesign.spec.limits import MAX_DEGREE, check_limit
+from jaxdesign.proof.certificate import Certificate
+from jaxdesign.proof.nodes import NodeProof
+from jaxdesign.spec.limits import MAX_BYTES, MAX_DEGREE, check_limit
 from jaxdesign.spec.statement import Statement
 
 # The check holds a few square matrices with a row of floats for each node.
@@ -49,7 +49,7 @@ def _basis_data(basis: Basis) -> dict[str, Any]:
     return {"mean": basis.mean, "linear": basis.linear, "steps": basis.steps}
 
 
-def _proof_data(proof: PartProof) -> dict[str, Any]:
+def _proof_data(proof: NodeProof) -> dict[str, Any]:
     terms = zip(proof.multipliers, proof.grams, strict=True)
     return {
         "basis": _basis_data(proof.basis),
@@ -67,8 +67,8 @@ def read_certificate(problem: Entry, certificate: Entry) -> Certificate:
     model_basis = _read_basis(basis, n)
     size = len(model_basis.degrees)
     # Stored moments would turn any other criterion into I, and I without them would be A.
-    if choice.name != "I" and uniform.value is not None:
-        uniform.refuse(f"null for the {choice} criterion")
+    if not choice.needs_uniform and uniform.value is not None:
+        uniform.refuse(f"null for the {choice.name} criterion")
     means = Means.build(statement, parameters, Frame(np.zeros(n), np.ones(n)))
     return Certificate(
         statement,
@@ -76,7 +76,7 @@ def read_certificate(problem: Entry, certificate: Entry) -> Certificate:
         parameters,
         _read_boxes(boxes, n, len(statement.space._parts)),
         model_basis,
-        uniform.matrix(size, size) if choice.name == "I" else None,
+        uniform.matrix(size, size) if choice.needs_uniform else None,
         level.number(),
         weight.matrix(size, size),
         multipliers.vector(len(means)),
@@ -122,7 +122,7 @@ def _read_basis(entry: Entry, n: int) -> Basis:
     return Basis(mean.vector(n), matrices[0], tuple(matrices[1:]))
 
 
-def _read_proof(entry: Entry, n: int) -> PartProof:
+def _read_proof(entry: Entry, n: int) -> NodeProof:
     basis, nodes, terms = entry.fields("basis", "nodes", "terms")
     own_basis = _read_basis(basis, n)
     size = len(own_basis.degrees)
@@ -134,4 +134,4 @@ def _read_proof(entry: Entry, n: int) -> PartProof:
     grams = tuple(gram.matrix(None, len(gram.items())) for _, gram in pairs)
     if not grams or len(grams[0]) != size:
         terms.refuse(f"a list that starts with a Gram matrix of size {size}")
-    return PartProof(own_basis, nodes.matrix(None, n), multipliers, grams)
+    return NodeProof(own_basis, nodes.matrix(None, n), multipliers, grams)

@@ -1,5 +1,6 @@
 """The Christoffel polynomial: how much a measurement at each point would add to the criterion."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,18 @@ class Christoffel(NamedTuple):
     multipliers: np.ndarray  # for the polynomials a that have required means
 
     @classmethod
-    def scaled(cls, level: float, weight: np.ndarray, multipliers: np.ndarray) -> "Christoffel":
+    def scaled(cls, level: float, dual: np.ndarray, multipliers: np.ndarray) -> "Christoffel":
         """The polynomial of a dual solution, over its level."""
         level = abs(level) or 1.0
-        return cls(psd_root(weight / level), multipliers / level)
+        return cls(psd_root(dual / level), multipliers / level)
 
     def __call__(self, instance: Instance, z: np.ndarray) -> np.ndarray:
         means = instance.means.polynomials.values(z) @ self.multipliers
         return ((instance.regressors(z) @ self.root) ** 2).sum(axis=1) + means
+
+    def slope(self, instance: Instance) -> Callable[[np.ndarray], np.ndarray]:
+        """The gradients, as a function of the points."""
+        gradient, means = instance.regressors.gradient(self.root), instance.means.polynomials
+        if not len(instance.means):
+            return gradient
+        return lambda z: gradient(z) + self.multipliers @ means.gradients(z)

@@ -1,23 +1,28 @@
 """A problem at given parameter values, in the coordinates that every later stage shares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.polynomials import Frame, Polynomials
+from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.criteria.base import Criterion
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InfeasibleMomentsError
 from jaxdesign.geometry.domain import Domain
+from jaxdesign.geometry.region import Region
 from jaxdesign.messages import quote
-from jaxdesign.model.binding import bind
+from jaxdesign.model.fitting import fit_model
 from jaxdesign.model.regressors import Regressors
+from jaxdesign.pytree import HOST, pytree
 from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.statement import Statement
 
 
+@pytree
 @dataclass(frozen=True)
 class Means:
     """Polynomials in z whose mean under the design must be >= 0, or == 0 where marked."""
@@ -52,43 +57,84 @@ class Means:
         return float(np.where(self.is_equality, np.abs(means), -means).max(initial=0.0))
 
 
-@dataclass(frozen=True)
-class Instance:
-    """The space, the model, the criterion and the required means, as numbers."""
+class Source(NamedTuple):
+    """What an instance was made from. Only the host knows it."""
 
     statement: Statement
     choice: Choice
     parameters: Mapping[str, float]
     domain: Domain
+    # For the I criterion: the uniform law's moment matrix in the basis, and its relative error.
+    uniform: np.ndarray | None = None
+    integration_error: float | None = None
+
+    @classmethod
+    def of(cls, statement: Statement, choice: Choice, parameters: Mapping[str, float]) -> "Source":
+        return cls(statement, choice, parameters, Domain.build(statement.space, parameters))
+
+
+@pytree
+@dataclass(frozen=True)
+class Instance:
+    """The numerical problem, in coordinates z in which the space about fills [-1, 1]ⁿ.
+
+    Solves, batches and derivatives all work on it. Instances of one shape share a compilation.
+    """
+
+    regions: tuple[Region, ...]
     regressors: Regressors
     criterion: Criterion
     means: Means
-    uniform: np.ndarray | None  # for the I criterion: the uniform law's moment matrix in `basis`
+    source: Source = field(metadata=HOST)
 
     @classmethod
-    def build(
-        cls,
-        statement: Statement,
-        choice: Choice,
-        parameters: Mapping[str, float],
-        domain: Domain,
-        basis: Basis,
-        z: np.ndarray,
-        uniform: np.ndarray | None,
-    ) -> "Instance":
-        """`basis` spans the polynomials of the model's degree, independent on the points z."""
-        regressors = Regressors.build(statement, parameters, domain.frame, basis, z)
-        criterion = bind(choice, statement, parameters, regressors, uniform)
+    def build(cls, source: Source, basis: Basis | ProductBasis, z: np.ndarray) -> "Instance":
+        """`basis` spans the model, and the points z determine its polynomials on the space."""
+        statement, choice, parameters, domain = source[:4]
+        regressors = fit_model(statement, parameters, domain, basis, z)
+        if choice.needs_uniform and source.uniform is None:
+            from jaxdesign.geometry.integration.uniform import uniform_moments  # slow to import
+
+            uniform, error = uniform_moments(domain, basis)
+            source = source._replace(uniform=uniform, integration_error=error)
+        if source.uniform is not None:
+            uniform = regressors.span.T @ source.uniform @ regressors.span
+            regressors = replace(regressors, units=replace(regressors.units, uniform=uniform))
         means = Means.build(statement, parameters, domain.frame)
-        return cls(statement, choice, parameters, domain, regressors, criterion, means, uniform)
+        return cls(tuple(domain.regions), regressors, choice.bind(regressors.units), means, source)
+
+    @property
+    def statement(self) -> Statement:
+        return self.source.statement
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self.source.parameters
+
+    @property
+    def domain(self) -> Domain:
+        return self.source.domain
 
     def log_value(self, z: np.ndarray, weights: np.ndarray) -> float:
         """log φ of a design, in the user's units."""
         return self.criterion.log_value(self.regressors(z) * np.sqrt(weights)[:, None])
 
+    def sensitivity(self, z: Any, dual: Any, multipliers: Any, xp: Any = np) -> Any:
+        """bᵀ·dual·b + multipliers·a, for the polynomials a that have required means."""
+        b = self.regressors(z, xp)
+        return ((b @ dual) * b).sum(axis=1) + self.means.polynomials.values(z, xp) @ multipliers
+
+    @property
+    def degree(self) -> int:
+        """The model's, in the variables that are not categories."""
+        basis = self.regressors.basis
+        if isinstance(basis, Basis):
+            return self.statement.model.degree
+        return basis.numeric_degree
+
     @property
     def least_order(self) -> int:
         """The lowest order at which the model, the inequalities and the means all fit."""
-        degrees = [r.constraints.degrees[~r.equality] for r in self.domain.regions]
+        degrees = [r.constraints.degrees[~r.equality] for r in self.regions]
         highest = np.concatenate([*degrees, self.means.polynomials.degrees]).max(initial=1)
-        return max(self.statement.model.degree, (int(highest) + 1) // 2)
+        return max(self.degree, (int(highest) + 1) // 2)

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.errors import DesignError, InputError
 from jaxdesign.messages import efficiency_text
-from jaxdesign.model.instance import Instance
+from jaxdesign.model.fitting import product_basis
+from jaxdesign.model.instance import Instance, Source
+from jaxdesign.model.survey import Survey
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
-from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.spec import membership
 
 # All relative. They allow for another machine's rounding, far below the default `tol`.
@@ -44,7 +46,7 @@ def verify(design: Claim) -> list[Check]:
         "points": audit.points,
         "weights": audit.weights,
         "moments": audit.moments if certificate._statement.moments else None,
-        "uniform": audit.uniform if certificate._choice.name == "I" else None,
+        "uniform": audit.uniform if certificate._choice.needs_uniform else None,
         "model": audit.model,
         "value": audit.value,
         "bound": audit.bound,
@@ -76,9 +78,12 @@ class _Audit:
         return rebuild(self.certificate)
 
     @cached_property
-    def fresh(self) -> Hierarchy:
+    def fresh(self) -> Survey:
         c = self.certificate
-        return Hierarchy(c._statement, c._choice, c._parameters, np.random.default_rng(0))
+        source, products = Source.of(c._statement, c._choice, c._parameters), None
+        if isinstance(c._basis, ProductBasis):
+            products = product_basis(c._statement, c._parameters, source.domain.frame)
+        return Survey(source, None, np.random.default_rng(0), products)
 
     @cached_property
     def cloud(self) -> np.ndarray:
@@ -126,12 +131,12 @@ class _Audit:
             return False, "the stored basis does not hold the terms of the model"
         points, weights = self._blend()
         miss = abs(_log_value(stored, points, weights) - _log_value(fresh, points, weights))
-        passed = miss <= _SAME_MODEL + _INTEGRATION_SLACK * (self.fresh.integration_error or 0.0)
+        passed = miss <= _SAME_MODEL + _INTEGRATION_SLACK * (fresh.source.integration_error or 0.0)
         return passed, f"the stored basis and a new one agree on the criterion to {miss:.1e}"
 
     def _rounding(self) -> float:
         """On a thin, oblique part, two fits of the model to its basis share fewer digits."""
-        lost = np.finfo(float).eps * np.linalg.cond(self.stored.regressors.scaled)
+        lost = np.finfo(float).eps * np.linalg.cond(self.stored.regressors.units.scaled)
         return min(_SAME_NUMBER + float(lost), _SAME_MODEL)
 
     def value(self) -> Finding:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.layout import Layout
-from jaxdesign.relaxation.nodes import Relaxation
+from jaxdesign.relaxation.nodes import NodeRelaxation
 
 # Eigenvalues count toward a rank above this many residuals of the solve, relative to the largest.
 _NOISE = 30.0
@@ -22,7 +22,7 @@ class Atoms(NamedTuple):
     support: Support | None  # also there if the ranks stall for one step only, not v
 
 
-def extract(relaxation: Relaxation, w: np.ndarray, residual: float, least: int) -> Atoms:
+def extract(relaxation: NodeRelaxation, w: np.ndarray, residual: float, least: int) -> Atoms:
     """Test the moments w for flatness at the orders from `least` up."""
     weights = relaxation.by_part(w / w.sum())
     pairs = list(zip(relaxation.layouts, weights, strict=True))
@@ -34,7 +34,8 @@ def extract(relaxation: Relaxation, w: np.ndarray, residual: float, least: int) 
     )
     flat, found = True, []
     for part, ((layout, own), rank) in enumerate(zip(pairs, ranks, strict=True)):
-        degrees = layout.region.constraints.degrees[~layout.region.equality]
+        region = relaxation.instance.regions[part]
+        degrees = region.constraints.degrees[~region.equality]
         v = (int(degrees.max(initial=1)) + 1) // 2
         stalls = [t for t in range(max(least, 1), len(rank)) if rank[t] == rank[t - 1]]
         full = [t for t in stalls if t >= v and rank[t] == rank[t - v]]

@@ -9,8 +9,9 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.recovery.atoms import Atoms, extract
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.weights import fit
-from jaxdesign.relaxation.hierarchy import Hierarchy
-from jaxdesign.relaxation.nodes import Relaxation
+from jaxdesign.relaxation.base import Relaxation
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
+from jaxdesign.relaxation.nodes import NodeRelaxation
 from jaxdesign.solver.objectives import Floor
 from jaxdesign.solver.run import Budget, Run
 
@@ -36,24 +37,24 @@ class Target(NamedTuple):
     christoffel: Christoffel
 
 
-def nie(hierarchy: Hierarchy, target: Target, order: int, budget: Budget) -> Iterator[Atoms]:
+def nie(hierarchy: NodeHierarchy, target: Target, order: int, budget: Budget) -> Iterator[Atoms]:
     """Extend the optimal moments to the order, minimising the trace and then random objectives."""
     step_one = target.relaxation
     p = len(step_one.whitening)
     free = Floor(np.zeros((p, p)), np.float64(0.0))
-    relaxation = Relaxation.build(
-        step_one.instance, order, hierarchy.layouts(order), free, _FIXED_WEIGHT
+    relaxation = NodeRelaxation.build(
+        step_one.instance, hierarchy.layouts(order), objective=free, model_weight=_FIXED_WEIGHT
     )
     change = np.linalg.solve(step_one.whitening, relaxation.whitening)
     fixed = Floor(change.T @ step_one.information(target.w) @ change, np.float64(0.0))
-    least = step_one.instance.regressors.basis.degree
+    least = max(step_one.instance.degree, 1)
     for attempt in range(1 + _RANDOM_OBJECTIVES):
-        cost = _random_square(relaxation, hierarchy.rng) if attempt else _trace(relaxation)
+        cost = _random_square(relaxation, hierarchy.rng) if attempt else _unit(relaxation.trace())
         yield _matched(target, _minimise(relaxation, fixed, cost, least, budget))
 
 
 def christoffel(
-    hierarchy: Hierarchy, target: Target, order: int, budget: Budget, *, trace: bool
+    hierarchy: NodeHierarchy, target: Target, order: int, budget: Budget, *, trace: bool
 ) -> Iterator[Atoms]:
     """Minimise p*, or with `trace` the trace of the moment matrix on p* = 0.
 
@@ -62,11 +63,13 @@ def christoffel(
     """
     instance, p = target.relaxation.instance, len(target.relaxation.whitening)
     free = Floor(np.zeros((p, p)), np.float64(np.inf))
-    relaxation = Relaxation.build(instance, order, hierarchy.layouts(order), free, _FREE_WEIGHT)
+    relaxation = NodeRelaxation.build(
+        instance, hierarchy.layouts(order), objective=free, model_weight=_FREE_WEIGHT
+    )
     nodes = np.concatenate([layout.nodes for layout in relaxation.layouts])
-    p_star = _unit(relaxation, 1 - target.christoffel(instance, nodes), floor=1e-3)
+    p_star = _unit(1 - target.christoffel(instance, nodes), floor=1e-3)
     f = instance.regressors(nodes) @ target.relaxation.whitening
-    steer = _trace(relaxation) if trace else np.zeros(len(nodes))
+    steer = _unit(relaxation.trace()) if trace else np.zeros(len(nodes))
     found = Support.on_part(0, nodes[:0])
     for _ in range(_PASSES):
         atoms = _minimise(relaxation, free, p_star + steer / _ON_ZEROS, 1, budget)
@@ -80,7 +83,7 @@ def christoffel(
         fitted = fit(target.relaxation, target.w, found)[0]
         g = instance.regressors(fitted.points) @ target.relaxation.whitening
         unexplained = target.relaxation.information(target.w) - _scaled(g, fitted.weights, target)
-        steer = -_unit(relaxation, ((f @ unexplained) * f).sum(axis=1))
+        steer = -_unit(((f @ unexplained) * f).sum(axis=1))
 
 
 def _scaled(g: np.ndarray, weights: np.ndarray, target: Target) -> np.ndarray:
@@ -90,7 +93,7 @@ def _scaled(g: np.ndarray, weights: np.ndarray, target: Target) -> np.ndarray:
 
 
 def _minimise(
-    relaxation: Relaxation, objective: Floor, cost: np.ndarray, least: int, budget: Budget
+    relaxation: NodeRelaxation, objective: Floor, cost: np.ndarray, least: int, budget: Budget
 ) -> Atoms:
     """Solve until the ranks are flat, and have stayed the same over a tenfold in accuracy."""
     program = relaxation.program._replace(objective=objective, cost=cost * len(objective.floor))
@@ -113,19 +116,12 @@ def _matched(target: Target, atoms: Atoms) -> Atoms:
     return atoms._replace(support=support if misfit <= MATCHED else None)
 
 
-def _trace(relaxation: Relaxation) -> np.ndarray:
-    """The trace of the moment matrix in the layouts' bases, as a cost."""
-    return _unit(
-        relaxation, np.concatenate([(one.vectors**2).sum(1) for one in relaxation.layouts])
-    )
-
-
-def _random_square(relaxation: Relaxation, rng: np.random.Generator) -> np.ndarray:
+def _random_square(relaxation: NodeRelaxation, rng: np.random.Generator) -> np.ndarray:
     """A random sum of squares of the top degree, as a cost."""
     mixed = (one.vectors @ rng.normal(size=one.vectors.shape[1:] * 2) for one in relaxation.layouts)
-    return _unit(relaxation, np.concatenate([(values**2).sum(axis=1) for values in mixed]))
+    return _unit(np.concatenate([(values**2).sum(axis=1) for values in mixed]))
 
 
-def _unit(relaxation: Relaxation, cost: np.ndarray, floor: float = 1e-12) -> np.ndarray:
+def _unit(cost: np.ndarray, floor: float = 1e-12) -> np.ndarray:
     """The cost at unit mean size on the nodes."""
     return cost / max(float(np.abs(cost).mean()), floor)

@@ -99,13 +99,13 @@ class Merit:
         instance, (points, _, w), shares = self.instance, support, value.expansion.shares
         regressors, means = instance.regressors, instance.means.polynomials
         frame = regressors.span @ value.expansion.frame
-        f, slopes = value.basis @ frame, value.basis @ regressors.slopes
-        df, pull = (slopes @ frame).swapaxes(0, 1), f * shares
+        f, slopes = value.basis @ frame, regressors.slopes(value.basis)
+        df, pull = slopes @ frame, f * shares
         # The height is the sensitivity: the merit's derivative in a weight, plus 1.
         height = np.einsum("ia,ia->i", pull, f)
         rise = 2 * (df @ pull[..., None])[..., 0]
-        inner = (pull @ frame.T) @ regressors.slopes.mT
-        bend = 2 * ((df * shares) @ df.mT + slopes.swapaxes(0, 1) @ inner.transpose(1, 2, 0))
+        inner = regressors.differentiated(pull @ frame.T)
+        bend = 2 * ((df * shares) @ df.mT + slopes @ inner.mT)
         a, da = means.values(points), means.gradients(points)
         if len(instance.means):
             rise += value.multipliers @ da

@@ -13,6 +13,7 @@ from jaxdesign.recovery.programs import Target
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.weights import fit
 from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 from jaxdesign.solver.run import Budget
 
 _ORDERS_TRIED = 4
@@ -41,7 +42,7 @@ class Recovered(NamedTuple):
 
 
 def by_program(
-    method: str, hierarchy: Hierarchy, target: Target, order: int | None, budget: Budget
+    method: str, hierarchy: NodeHierarchy, target: Target, order: int | None, budget: Budget
 ) -> Recovered | Atoms:
     """Run one of the paper's programs at rising orders. On failure, return the last rank test."""
     first = max(target.relaxation.order, hierarchy.instance.least_order + 1)
@@ -60,7 +61,7 @@ def by_program(
 
 
 def _attempts(
-    method: str, hierarchy: Hierarchy, target: Target, order: int, budget: Budget
+    method: str, hierarchy: NodeHierarchy, target: Target, order: int, budget: Budget
 ) -> Iterator[Atoms]:
     if method == "nie":
         return programs.nie(hierarchy, target, order, budget)

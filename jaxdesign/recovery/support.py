@@ -39,7 +39,7 @@ class Support(NamedTuple):
 
     def by_region(self, instance: Instance) -> Iterator[tuple[Region, np.ndarray]]:
         """Each region that holds points, and their rows."""
-        for part, region in enumerate(instance.domain.regions):
+        for part, region in enumerate(instance.regions):
             if len(rows := np.flatnonzero(self.parts == part)):
                 yield region, rows
 

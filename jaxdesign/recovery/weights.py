@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg as sl
 
 from jaxdesign.recovery.support import Support
-from jaxdesign.relaxation.nodes import Relaxation
-from jaxdesign.solver.program import invert
+from jaxdesign.relaxation.base import Relaxation
+from jaxdesign.solver.operator import invert
 
 _INDEPENDENT = 1e-11
 # Lawson and Hanson's method moves one weight at a time, and is left behind past this many.
@@ -25,14 +25,14 @@ def fit(relaxation: Relaxation, w: np.ndarray, candidates: Support) -> tuple[Sup
     """
     if not candidates.size:
         return candidates, 1.0
-    instance, w = relaxation.instance, w / w.sum()
+    instance = relaxation.instance
     f = instance.regressors(candidates.points) @ relaxation.whitening
     a = instance.means.polynomials.values(candidates.points) * relaxation.row_scales
     problem = _Matching(
         f,
         np.c_[a, np.ones(len(a))],
         relaxation.information(w),
-        np.r_[relaxation.program.rows @ w, 1.0],
+        np.r_[relaxation.means(w), 1.0],
     )
     weights, rows = np.zeros(len(f)), np.arange(len(f))
     if len(rows) > _MOST_EXACT:

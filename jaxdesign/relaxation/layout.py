@@ -1,11 +1,13 @@
-"""The coordinates of one part at one order: a basis, nodes, and a reference measure.
+"""The coordinates of one part in the node form: a basis, nodes, and a reference measure.
 
 The moments up to degree 2k are held as signed weights on U nodes, at which the polynomials of
 that degree are unisolvent. Nodes on the variety take care of the equalities.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as sl
@@ -14,7 +16,10 @@ from jaxdesign.algebra.basis import Basis
 from jaxdesign.geometry.cloud import on_variety
 from jaxdesign.geometry.multipliers import Multiplier, choose, factor_values, half_degree
 from jaxdesign.geometry.region import Region
+from jaxdesign.pytree import HOST, pytree
+from jaxdesign.solver.operator import cho_solve
 
+# A few steps toward the D-optimal weights bring the reference near to where the optimum will be.
 _REWEIGHTINGS = 3
 _UNIFORM_SHARE = 0.2
 # Each degree past the model's counts this much less in the solver's metric: such moments are
@@ -22,33 +27,37 @@ _UNIFORM_SHARE = 0.2
 _FADING = 0.8
 # A node whose squared distance from the span of the others is below this adds nothing.
 _INDEPENDENT = 1e-12
+# A multiplier that stays below this on the cloud vanishes on the part.
 _NEGLIGIBLE = 1e-12
-# On a variety a multiplier may vanish wherever some polynomial does not.
-_RIDGE = 1e-8
 
 
-@dataclass(frozen=True)
-class Block:
-    """A localizing matrix: Σ wᵢ g(zᵢ) v vᵀ, with v = basis[:N] @ whitening."""
+class Stack(NamedTuple):
+    """The k localizing matrices Σ wᵢ g(zᵢ) v vᵀ of one order, with v the start of the basis."""
 
-    multiplier: Multiplier
-    values: np.ndarray  # g at the nodes
-    whitening: np.ndarray  # (N, N); the matrix is diagonal at the reference measure
+    factors: Any  # (k, 2): each multiplier g, as two columns of the table in `values`
+    fading: Any  # (N,): the weight of each polynomial of v in the solver's metric
+
+    def values(self, region: Region, z: Any, xp: Any = np) -> Any:
+        """The multipliers at the points, shape (k, ℓ)."""
+        local = region.frame.inward(z)
+        table = [region.constraints.values(local, xp), 1 - local**2, xp.ones((len(z), 1))]
+        return xp.concatenate(table, axis=1).T[self.factors].prod(axis=1)
 
 
+@pytree
 @dataclass(frozen=True)
 class Layout:
-    """One part at order k. The first block is the moment matrix."""
+    """One part at order k. Its stacks have falling orders, and the first is the moment matrix."""
 
-    region: Region
     basis: Basis
-    nodes: np.ndarray  # (U, n)
-    vectors: np.ndarray  # (U, N): the basis at the nodes
-    kernel_root: np.ndarray  # lower Cholesky factor of (vectors vectorsᵀ)²
-    reference: np.ndarray  # (U,): a measure inside the region, as weights on the nodes
-    blocks: tuple[Block, ...]
-    cloud: np.ndarray
-    measure: np.ndarray  # the reference measure, as weights on the cloud
+    nodes: Any  # (U, n)
+    vectors: Any  # (U, N): the basis at the nodes
+    kernel_root: Any  # lower Cholesky factor of (vectors vectorsᵀ)²
+    cloud: Any
+    measure: Any  # a measure inside the region, as weights on the cloud
+    reference: Any  # (U,): the same, as weights on the nodes
+    stacks: tuple[Stack, ...]
+    orders: dict[Multiplier, int] = field(metadata=HOST)  # of each block, stack after stack
 
     @classmethod
     def build(
@@ -61,7 +70,6 @@ class Layout:
         rng: np.random.Generator,
     ) -> "Layout":
         """`size` is the number of nodes that the algebra calls for."""
-        multipliers = [(), *choose(region, order)]
         inside = len(cloud)
         basis = Basis.orthonormal(cloud, order)
         values = basis(cloud)
@@ -72,46 +80,46 @@ class Layout:
             basis = Basis.orthonormal(cloud, order)
             values = basis(cloud)
             chosen, factor = _pick_nodes(values, size)
-        measure = _reference_measure(values, inside)
-        root, factors = factor[chosen], factor_values(region, cloud)
+        measure, root = _reference_measure(values, inside), factor[chosen]
         reference = sl.solve_triangular(root.T, measure @ factor, check_finite=False)
-        blocks = []
-        for multiplier in multipliers:
-            g = factors[:, multiplier].prod(axis=1)
-            top = order - half_degree(region, multiplier)
-            width = basis.size(top)
-            if width and np.abs(g).max() > _NEGLIGIBLE:
-                whitening = whiten(values[:, :width], np.abs(g) * measure)
-                whitening *= fading(basis, top, delta)
-                blocks.append(Block(multiplier, g[chosen], whitening))
-        nodes, vectors = cloud[chosen], values[chosen]
-        return cls(region, basis, nodes, vectors, root, reference, tuple(blocks), cloud, measure)
+        factors = factor_values(region, cloud)
+        orders = {
+            multiplier: order - half_degree(region, multiplier)
+            for multiplier in [(), *choose(region, order)]
+            if np.abs(factors[:, multiplier].prod(axis=1)).max() > _NEGLIGIBLE
+        }
+        bare = cls(basis, cloud[chosen], values[chosen], root, cloud, measure, reference, (), {})
+        return bare.with_blocks(region, orders, delta)
 
-    def moment_matrix(self, w: np.ndarray) -> np.ndarray:
+    def with_blocks(self, region: Region, orders: Mapping[Multiplier, int], delta: int) -> "Layout":
+        """The layout with a block of the given order for each multiplier that has room for one."""
+        orders = {one: top for one, top in sorted(orders.items(), key=lambda o: -o[1]) if top >= 0}
+        m, equalities, stacks = int((~region.equality).sum()), int(region.equality.sum()), []
+        for top, multipliers in groupby(orders, orders.__getitem__):
+            columns = [[j + equalities * (j >= m) for j in one] for one in multipliers]
+            excess = self.basis.degrees[: self.basis.size(top)] - (top - delta)
+            factors = np.array([[*own, -1, -1][:2] for own in columns])
+            stacks.append(Stack(factors, _FADING ** np.maximum(excess, 0)))
+        return replace(self, stacks=tuple(stacks), orders=orders)
+
+    def at(self, nodes: Any, xp: Any = np) -> "Layout":
+        """The same basis on other nodes. It lacks the kernel's root until it is `factored`."""
+        return replace(self, nodes=nodes, vectors=self.basis(nodes, xp), kernel_root=None)
+
+    def factored(self, xp: Any = np) -> "Layout":
+        return replace(self, kernel_root=xp.linalg.cholesky((self.vectors @ self.vectors.T) ** 2))
+
+    def moment_matrix(self, w: Any) -> Any:
         """M_k in `basis`, whose leading blocks are the lower orders."""
         return (self.vectors.T * w) @ self.vectors
 
     def interpolate(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Weights on the nodes with the same moments as these weighted points."""
-        moments = (self.vectors @ self.basis(points).T) ** 2 @ weights
-        return sl.cho_solve((self.kernel_root, True), moments, check_finite=False)
+        return cho_solve(self.kernel_root, (self.vectors @ self.basis(points).T) ** 2 @ weights)
 
-    def absorb(self, residual: np.ndarray) -> np.ndarray:
+    def absorb(self, residual: Any) -> Any:
         """The smallest R for which vᵀ R v has these values at the nodes."""
-        root = (self.kernel_root, True)
-        return self.moment_matrix(sl.cho_solve(root, residual, check_finite=False))
-
-
-def fading(basis: Basis, top: int, delta: int) -> np.ndarray:
-    """The weight in the solver's metric of each polynomial of a block of order `top`."""
-    return _FADING ** np.maximum(basis.degrees[: basis.size(top)] - (top - delta), 0)
-
-
-def whiten(values: Any, weights: Any, xp: Any = np) -> Any:
-    """W with Wᵀ (Σ weights v vᵀ) W = I. It is upper triangular, and so keeps the grading."""
-    gram = (values.T * weights) @ values
-    root = xp.linalg.cholesky(gram + _RIDGE * gram.diagonal().max() * np.eye(len(gram)))
-    return sl.lapack.dtrtri(root.T)[0] if xp is np else xp.linalg.inv(root.T)
+        return self.moment_matrix(cho_solve(self.kernel_root, residual))
 
 
 def _reference_measure(values: np.ndarray, inside: int) -> np.ndarray:

@@ -1,112 +1,143 @@
-"""The moment relaxation at one order, as a program for the solver."""
+"""The node form: every matrix is a weighted sum over nodes, so each map is one dense product.
+
+It suits high degrees and thin regions in few variables. The set-up takes NumPy arrays for a single
+solve, and JAX arrays for the members of a batch and for derivatives.
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxdesign.criteria.determinant import Determinant
 from jaxdesign.model.instance import Instance
-from jaxdesign.relaxation.layout import Layout, whiten
-from jaxdesign.solver.objectives import Floor, LogDet, Objective
-from jaxdesign.solver.program import Blocks, Program, invert, normal_matrix
-
-# The scales of the blocks in the solver's metric, beside the objective's. They are measured:
-# twice or half as much costs about a fifth more iterations.
-BLOCK_WEIGHT = 0.3
-ROW_WEIGHT = 3.0
+from jaxdesign.pytree import STATIC, pytree
+from jaxdesign.relaxation.base import BLOCK_WEIGHT, Relaxation, row_scales, whiten
+from jaxdesign.relaxation.layout import Layout
+from jaxdesign.relaxation.objective import objective_of, program_of
+from jaxdesign.solver.objectives import Floor, Objective
+from jaxdesign.solver.operator import Blocks, Outer, dense_operator
+from jaxdesign.solver.program import Program
+from jaxdesign.solver.transforms import each
 
 
 class Place(NamedTuple):
-    """Where a block of the program comes from: g·weight is its multiplier."""
+    """Where a stack of a layout stands."""
 
     part: int
-    block: int
-    weight: float
+    stack: int
+
+
+@pytree
+@dataclass(frozen=True)
+class Coordinates:
+    """Those in which each block is about I at the reference measure. No result depends on them."""
+
+    # Stacks of one shape share a batched eigendecomposition. Each entry lists those that do.
+    places: tuple[tuple[Place, ...], ...] = field(metadata=STATIC)
+    blocks: tuple[tuple[Any, ...], ...]  # the whitenings of each stack, like `places`
+    model: Any  # the whitening of b
+    rows: Any  # the scales of the required means
+
+    @classmethod
+    def of(
+        cls, instance: Instance, layouts: tuple[Layout, ...], first_stack: int, xp: Any
+    ) -> "Coordinates":
+        places: dict[tuple[int, int], list[Place]] = defaultdict(list)
+        blocks: dict[tuple[int, int], list[Any]] = defaultdict(list)
+        weight = (BLOCK_WEIGHT * len(layouts) ** 0.5) ** 0.5
+        for part, (layout, region) in enumerate(zip(layouts, instance.regions, strict=True)):
+            values = layout.basis(layout.cloud, xp)
+            for index, stack in list(enumerate(layout.stacks))[first_stack:]:
+                shape = len(layout.nodes), len(stack.fading)
+                measures = xp.abs(stack.values(region, layout.cloud, xp)) * layout.measure
+                one = partial(whiten, values[:, : shape[1]], xp=xp)
+                whitenings = np.array([*map(one, measures)]) if xp is np else each(one, measures)
+                places[shape].append(Place(part, index))
+                blocks[shape].append(whitenings * (weight * stack.fading))
+        z = xp.concatenate([layout.cloud for layout in layouts])
+        measure = xp.concatenate([layout.measure for layout in layouts]) / len(layouts)
+        return cls(
+            tuple(map(tuple, places.values())),
+            tuple(map(tuple, blocks.values())),
+            whiten(instance.regressors(z, xp), measure, xp),
+            row_scales(instance.means.polynomials.values(z, xp), measure, xp),
+        )
+
+    def maps(
+        self, instance: Instance, layouts: tuple[Layout, ...], xp: Any
+    ) -> tuple[tuple[Blocks, ...], Outer, Any]:
+        """The program's blocks, model and rows: all of it that depends on the parameters."""
+        starts, blocks = np.cumsum([0, *(len(layout.nodes) for layout in layouts)]), []
+        for places, whitenings in zip(self.places, self.blocks, strict=True):
+            vectors, values, indices = [], [], []
+            for (part, index), whitening in zip(places, whitenings, strict=True):
+                layout, stack = layouts[part], layouts[part].stacks[index]
+                vectors.append(layout.vectors[:, : len(stack.fading)] @ whitening)
+                values.append(stack.values(instance.regions[part], layout.nodes, xp))
+                indices += [np.arange(starts[part], starts[part + 1])] * len(whitening)
+            spread = np.array(indices) if len(layouts) > 1 else None
+            blocks.append(Blocks(xp.concatenate(vectors), xp.concatenate(values), spread))
+        z = xp.concatenate([layout.nodes for layout in layouts])
+        rows = (instance.means.polynomials.values(z, xp) * self.rows).T
+        return tuple(blocks), Outer(instance.regressors(z, xp) @ self.model), rows
 
 
 @dataclass(frozen=True)
-class Relaxation:
-    """The program of one order, and the maps from its coordinates back to the instance's."""
+class NodeRelaxation(Relaxation):
+    """The unknowns are the weights on the nodes of one part after another."""
 
     instance: Instance
     order: int
     layouts: tuple[Layout, ...]
+    coordinates: Coordinates
     program: Program
-    places: tuple[tuple[Place, ...], ...]  # like program.blocks
-    whitening: np.ndarray  # the program's model vectors are b @ whitening
-    row_scales: np.ndarray  # the program's rows are the means' polynomials times these
-    reference: np.ndarray  # weights of a probability measure inside the space
+    whitening: Any
+    row_scales: Any
+    reference: Any
 
     @classmethod
     def build(
         cls,
         instance: Instance,
-        order: int,
         layouts: tuple[Layout, ...],
+        xp: Any = np,
+        *,
+        last: Objective | None = None,
         objective: Objective | None = None,
         model_weight: float = 1.0,
-    ) -> "Relaxation":
-        """The relaxation of the instance's criterion, unless another objective is given."""
-        nodes = np.concatenate([layout.nodes for layout in layouts])
-        reference = np.concatenate([layout.reference for layout in layouts]) / len(layouts)
-        model = instance.regressors(nodes)
-        whitening = whiten(model, reference)
-        model = model @ whitening
-        own = objective is None
-        objective = objective or instance.criterion.objective(whitening)
+    ) -> "NodeRelaxation":
+        """The relaxation of the instance's criterion, unless another `objective` is given.
+
+        `last` is the objective of the iterate that will start the solve.
+        """
+        p, own = len(instance.regressors), objective is None
         # log det keeps M positive definite, so where M is the moment matrix that block can go.
-        redundant = isinstance(objective, LogDet) and layouts[0].vectors.shape == model.shape
-        blocks, places = _stack(layouts, skip_moment_matrix=redundant)
-        rows = instance.means.polynomials.values(nodes).T
-        row_scales = ROW_WEIGHT / np.sqrt(np.maximum(rows**2 @ np.abs(reference), 1e-12))
-        rows = rows * row_scales[:, None]
-        # The least eigenvalue is homogeneous: fix it, and minimise the mass instead.
+        whole = len(layouts) == 1 and layouts[0].vectors.shape[1] == p
+        redundant = own and whole and isinstance(instance.criterion, Determinant)
+        at = Coordinates.of(instance, layouts, int(redundant), xp)
+        at = Coordinates(at.places, at.blocks, at.model * model_weight**0.5, at.rows)
+        objective = objective or objective_of(instance.criterion.turned(at.model, xp), p, xp, last)
+        operator = dense_operator(*at.maps(instance, layouts, xp), xp)
         by_mass = own and isinstance(objective, Floor)
-        program = Program(
-            blocks=blocks,
-            objective=objective,
-            model=model,
-            model_weight=np.float64(model_weight),
-            rows=rows,
-            is_equality=instance.means.is_equality,
-            cost=np.full(len(nodes), float(len(whitening) * by_mass)),
-            inverse=invert(normal_matrix(blocks, model, model_weight, rows, np)),
-            rescaling=np.zeros(len(nodes)),
-        )
-        program = program if by_mass else program.normalised()
-        return cls(instance, order, layouts, program, places, whitening, row_scales, reference)
+        program = program_of(operator, objective, instance.means.is_equality, p, by_mass)
+        reference = xp.concatenate([layout.reference for layout in layouts]) / len(layouts)
+        order = layouts[0].basis.degree
+        return cls(instance, order, layouts, at, program, at.model, at.rows, reference)
 
-    def by_part(self, values: Any) -> list[np.ndarray]:
+    def by_part(self, values: Any) -> list[Any]:
         """Split one value for each node among the parts."""
-        ends = np.cumsum([len(layout.nodes) for layout in self.layouts])
-        return np.split(values, ends[:-1])
+        ends = np.cumsum([0, *(len(layout.nodes) for layout in self.layouts)])
+        return [values[start:end] for start, end in pairwise(ends)]
 
-    def information(self, w: np.ndarray) -> np.ndarray:
-        """The information matrix of weights on the nodes, in the basis b @ whitening."""
-        return (self.program.model.T * w) @ self.program.model / w.sum()
+    def embed(self, points: np.ndarray, parts: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        own = (parts == part for part in range(len(self.layouts)))
+        pairs = zip(self.layouts, own, strict=True)
+        return np.concatenate([one.interpolate(points[rows], weights[rows]) for one, rows in pairs])
 
-
-def _stack(
-    layouts: tuple[Layout, ...], skip_moment_matrix: bool
-) -> tuple[tuple[Blocks, ...], tuple[tuple[Place, ...], ...]]:
-    """Group the blocks by shape, so that each group is one batched eigendecomposition."""
-    groups: dict[tuple[int, int], list[Place]] = defaultdict(list)
-    for part, layout in enumerate(layouts):
-        for index, block in enumerate(layout.blocks):
-            if index or not skip_moment_matrix:
-                weight = BLOCK_WEIGHT * len(layouts) ** 0.5
-                groups[len(layout.nodes), len(block.whitening)].append(Place(part, index, weight))
-    starts = np.cumsum([0, *(len(layout.nodes) for layout in layouts)])
-    stacks = []
-    for (count, width), places in groups.items():
-        members = [(layouts[at.part], layouts[at.part].blocks[at.block], at) for at in places]
-        indices = np.array([starts[at.part] + np.arange(count) for at in places])
-        stacks.append(
-            Blocks(
-                np.array([one.vectors[:, :width] @ block.whitening for one, block, _ in members]),
-                np.array([at.weight * block.values for _, block, at in members]),
-                indices if len(layouts) > 1 else None,
-            )
-        )
-    return tuple(stacks), tuple(map(tuple, groups.values()))
+    def trace(self, xp: Any = np) -> Any:
+        """The trace of the moment matrix in the layouts' bases, as a cost."""
+        return xp.concatenate([(layout.vectors**2).sum(axis=1) for layout in self.layouts])

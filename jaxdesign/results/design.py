@@ -60,18 +60,14 @@ class Design(Claim):
     @cached_property
     def regressors(self) -> list["sympy.Expr"]:
         """The model's terms, as SymPy polynomials."""
-        values = self._instance.parameters
-        terms = map(self._instance.statement.polynomial, self.terms)
-        return [term.expr.subs(values) if term.parameters else term.expr for term in terms]
+        return self._instance.regressors.units.columns.expressions()
 
     @cached_property
     def information_matrix(self) -> np.ndarray:
         """M = Σ w f fᵀ, in the user's regressors and units."""
-        instance = self._instance
-        terms = map(instance.statement.polynomial, self.terms)
-        rows = np.array([term.evaluate(self.points, instance.parameters) for term in terms])
-        rows *= np.sqrt(self.weights)
-        return rows @ rows.T
+        rows = self._instance.regressors.units.columns.values(self.points)
+        rows *= np.sqrt(self.weights)[:, None]
+        return rows.T @ rows
 
     def sensitivity(self, points: Any) -> np.ndarray:
         """The Christoffel polynomial over its bound, at points of shape (..., n).

@@ -7,7 +7,7 @@ gradient N at the optimum, so the optimum is found first and then its level is p
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.peak import find_peaks, prove_level
 from jaxdesign.runs.refine import NO_MEANS, precision
-from jaxdesign.solver.objectives import Objective
 from jaxdesign.solver.run import Budget
 
 _PENALTY = 1e3
@@ -35,7 +34,7 @@ _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
-class Augmented:
+class Augmented(Criterion):
     """The criterion of all the runs, as a function of the new ones' information for each run."""
 
     base: Criterion
@@ -60,11 +59,15 @@ class Augmented:
     ) -> Expansion | None:
         return self.base.expand(np.vstack([self.fixed_rows, rows]), smoothing, centre)
 
-    def log_polar(self, weight: np.ndarray) -> float:
-        return self.base.log_polar(weight) - self.log_share
+    def log_polar(self, dual: np.ndarray) -> float:
+        return self.base.log_polar(dual) - self.log_share
 
-    def objective(self, whitening: np.ndarray) -> Objective:
-        return self.base.objective(whitening)
+    def local(self, root: Any, xp: Any = np) -> Expansion:
+        return self.base.local(xp.linalg.qr(xp.vstack([self.fixed_rows, root]), mode="r"), xp)
+
+    def turned(self, whitening: Any, xp: Any = np) -> Self:
+        base = self.base.turned(whitening, xp)
+        return replace(self, base=base, fixed_rows=self.fixed_rows @ whitening)
 
 
 @dataclass(frozen=True)

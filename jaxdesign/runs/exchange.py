@@ -6,7 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxdesign.runs.surrogate import Local, Surrogate, over_starts
+from jaxdesign.criteria.determinant import Determinant
+from jaxdesign.criteria.power import Linear
+from jaxdesign.runs.surrogate import Local, Surrogate
+from jaxdesign.solver.transforms import each
 
 # Each step weighs every candidate against at most this many runs, which bounds its cost.
 WINDOW = 32
@@ -44,14 +47,14 @@ def exchange(surrogate: Surrogate, pool: Array, starts: Array, used: Array) -> A
             unfinished, lambda s: _step(surrogate, pool, used, s), state
         ).sources
 
-    return over_starts(one_start, starts)
+    return each(one_start, starts)
 
 
 def _step(surrogate: Surrogate, pool: Array, used: Array, state: _State) -> _State:
     rows, width = state.rows, min(len(used), WINDOW)
     runs = (state.steps * width + jnp.arange(width)) % len(used)
     gains = _gains(surrogate, state.local, rows[runs], pool)
-    tries = 1 if surrogate.kind in ("determinant", "linear") else _PROPOSALS
+    tries = 1 if isinstance(surrogate.criterion, Determinant | Linear) else _PROPOSALS
     best = jax.lax.top_k(jnp.where(used[runs], gains.max(axis=1), -jnp.inf), tries)[1]
     leaving, joining, information = runs[best], gains[best].argmax(axis=1), rows.T @ rows
 
@@ -82,7 +85,7 @@ def _gains(surrogate: Surrogate, local: Local, runs: Array, pool: Array) -> Arra
     v, u = runs @ local.frame, pool @ local.frame
     kept, added, cross = 1 - (v**2).sum(axis=1)[:, None], 1 + (u**2).sum(axis=1), v @ u.T
     determinant = kept * added + cross**2
-    if surrogate.kind == "determinant":
+    if isinstance(surrogate.criterion, Determinant):
         return determinant
     v, u = v @ local.pull, u @ local.pull
     fall = kept * (u**2).sum(axis=1) + 2 * cross * (v @ u.T) - added * (v**2).sum(axis=1)[:, None]

@@ -26,9 +26,7 @@ def model_rows(instance: Instance, table: RunTable) -> np.ndarray:
         # Where equalities hold, the basis stands for the user's terms only on the space.
         thin = len(regressors.span) < len(exponents(x.shape[1], regressors.basis.degree))
         if thin and (off := outside(instance, x)).any():
-            terms = map(instance.statement.polynomial, regressors.texts)
-            values = np.column_stack([term.evaluate(x[off], instance.parameters) for term in terms])
-            rows[off] = values @ regressors.from_user.T
+            rows[off] = regressors.units.columns.values(x[off]) @ regressors.units.from_user.T
     for at in np.flatnonzero(~(np.abs(rows) < _LARGEST_VALUE).all(axis=1))[:1]:
         raise InputError(
             f"The run in row {table.rows[at]} lies so far outside the space that the model "
@@ -47,7 +45,7 @@ def inestimable(instance: Instance, rows: np.ndarray) -> tuple[str, ...]:
     """The terms whose coefficients the runs cannot tell apart from the others."""
     if not len(blind := unseen(rows)):
         return ()
-    contrasts = instance.regressors.from_user
+    contrasts = instance.regressors.units.from_user
     missed = np.linalg.norm(blind @ contrasts, axis=0) / np.linalg.norm(contrasts, axis=0)
     texts = zip(instance.regressors.texts, missed, strict=True)
     return tuple(text for text, share in texts if share > ESTIMABLE)

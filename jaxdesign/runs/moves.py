@@ -13,7 +13,8 @@ from jaxdesign.geometry.ascent import round_axes
 from jaxdesign.geometry.linearised import Linearised
 from jaxdesign.geometry.region import Region
 from jaxdesign.relaxation.hierarchy import Hierarchy
-from jaxdesign.runs.surrogate import Surrogate, over_starts
+from jaxdesign.runs.surrogate import Surrogate
+from jaxdesign.solver.transforms import each
 
 _STEPS = 40
 _FIRST_STEP = 0.15  # over the model's degree: the exchange has found the right neighbourhood
@@ -85,4 +86,4 @@ def move(
 
         return jax.lax.scan(step, (z, optimiser.init(z)), jnp.arange(_STEPS))[0][0]
 
-    return over_starts(one_start, starts)
+    return each(one_start, starts)

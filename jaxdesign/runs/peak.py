@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxdesign.algorithm.interleaved import Interleaved
-from jaxdesign.algorithm.ladder import Ladder
+from jaxdesign.algorithm import interleaved
+from jaxdesign.algorithm.improve import State
+from jaxdesign.algorithm.orders import Orders
 from jaxdesign.criteria.power import Power
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
@@ -19,11 +20,8 @@ from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.refine import NO_MEANS, refine
 from jaxdesign.runs.settings import Settings
 from jaxdesign.runtime import Stopwatch
-from jaxdesign.solver.objectives import Bordered
 from jaxdesign.solver.run import Budget
 
-# Keeps the dual's weight definite, and above the polynomial's form whatever the rounding.
-_RIDGE = 1e-9
 _REFINED = 8
 _NEIGHBOURS = 512
 _MOST_HOPS = 20
@@ -56,22 +54,11 @@ def prove_level(hierarchy: Hierarchy, root: np.ndarray, peak: Support, options: 
     """A level that the polynomial exceeds nowhere, or inf. `peak` is its highest known point."""
     linear = copy(hierarchy)
     linear.instance = instance = _linear(hierarchy.instance, root)
-    ladder = Ladder(linear, options, Budget(max_iterations=options.max_iterations), Stopwatch())
-    Interleaved(ladder, Polished.score(instance, peak._replace(weights=np.ones(1)))).run()
-    return float(np.exp(ladder.bound.log_value))
-
-
-class _Mean(Power):
-    """φ₁, whose objective is linear and so needs no anchor."""
-
-    def objective(self, whitening: np.ndarray) -> Bordered:
-        factor = np.linalg.solve(whitening, self.factor)
-        p = len(factor)
-        tilt = p * (factor @ factor.T) / (factor**2).sum() + _RIDGE * np.eye(p)
-        return Bordered(np.zeros((p, p)), tilt)
+    orders = Orders(linear, options, Budget(max_iterations=options.max_iterations), Stopwatch())
+    interleaved.run(orders, State(Polished.score(instance, peak._replace(weights=np.ones(1)))))
+    return float(np.exp(orders.bound.log_value))
 
 
 def _linear(instance: Instance, root: np.ndarray) -> Instance:
     """The problem whose criterion is the polynomial's mean, and whose optimum is its maximum."""
-    p, size = len(root), float(np.linalg.norm(root))
-    return replace(instance, criterion=_Mean(1.0, root / size, np.log(p * size**2)))
+    return replace(instance, criterion=Power.of(1.0, root, np.log(len(root))))

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxdesign.algorithm.solve import climb
+from jaxdesign.algorithm.solve import solve
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.criteria.power import Power
 from jaxdesign.errors import EmptySpaceError, InputError, SingularModelError, UncertifiedWarning
 from jaxdesign.messages import quote
-from jaxdesign.model.instance import Instance
+from jaxdesign.model.instance import Instance, Source
 from jaxdesign.options import Options, check_integer
 from jaxdesign.runs.augment import Augmented, augment
 from jaxdesign.runs.model_rows import inestimable, model_rows, outside, unseen
@@ -48,13 +47,13 @@ def solve_exact(
     variables = statement.space.variables
     steps, done = read_steps(steps, statement.space), _read_existing(existing, statement.space)
     sizes = np.array([steps.get(name, 0.0) for name in variables])
-    design, polished, ladder = climb(statement, choice, values, options)
-    hierarchy, instance = ladder.hierarchy, ladder.hierarchy.instance
+    design, hierarchy, optimum, *_ = solve(Source.of(statement, choice, values), options)
+    instance = hierarchy.instance
     with numerics():
         done_rows = model_rows(instance, done)
         _check_count(instance, done_rows, n_runs)
         criterion = Augmented.build(instance.criterion, done_rows, n_runs)
-        guide, bound = polished.support, design.upper_bound
+        guide, bound = optimum, design.upper_bound
         if len(done_rows):
             guide, log_bound = augment(hierarchy, criterion, guide, options)
             # With runs outside the space, a design can beat the bound on those inside it.
@@ -122,7 +121,7 @@ def _read_existing(existing: Any, space: Space) -> RunTable:
 def _check_count(instance: Instance, done_rows: np.ndarray, n_runs: int) -> None:
     """Refuse too few runs for a criterion that needs every term."""
     criterion, p = instance.criterion, len(instance.regressors)
-    if isinstance(criterion, Power) and (criterion.q > 0 or criterion.factor.shape[1] < p):
+    if not criterion.needs_every_term:
         return
     if n_runs < (needed := len(unseen(done_rows))):
         more = f", and the existing runs leave {needed} of them open" if len(done_rows) else ""

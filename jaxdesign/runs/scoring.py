@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxdesign.algorithm.solve import climb
+from jaxdesign.algorithm.solve import solve
 from jaxdesign.criteria.base import inverse_root
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError
+from jaxdesign.model.instance import Source
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.hierarchy import Hierarchy
@@ -44,8 +45,8 @@ def evaluate(
     space = statement.space
     table = read_runs(runs, space.variables, space._labels, weighted=weights is None)
     shares = _shares(table, weights)
-    design, polished, ladder = climb(statement, choice, values, options)
-    instance = ladder.hierarchy.instance
+    design, hierarchy, optimum, *_ = solve(Source.of(statement, choice, values), options)
+    instance = hierarchy.instance
     with numerics():
         rows = model_rows(instance, table) * np.sqrt(shares)[:, None]
         lost = inestimable(instance, rows)
@@ -53,7 +54,7 @@ def evaluate(
         if root is None:
             variances = _Variances(np.inf, np.inf)
         else:
-            variances = _variances(ladder.hierarchy, root, polished.support)
+            variances = _variances(hierarchy, root, optimum)
         value = float(np.exp(instance.criterion.log_value(rows)))
     strays = np.flatnonzero(outside(instance, table.points) & (shares > 0))
     return Figures(

@@ -188,7 +188,7 @@ class Search:
         start = sliced._replace(weights=np.full(runs.size, 1 / runs.size))
         end = refine(instance, start, self._budget)
         end = end.take(np.repeat(np.arange(end.size), np.rint(end.weights * runs.size).astype(int)))
-        parts = np.zeros(len(instance.domain.pieces), int)
+        parts = np.zeros(len(instance.regions), int)
         parts[sliced.parts] = runs.parts
         return end._replace(parts=parts[end.parts])
 

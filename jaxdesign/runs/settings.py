@@ -77,11 +77,9 @@ class Settings:
             return self.instance, runs
         keys = np.column_stack([runs.parts, runs.points[:, self.stepped]])
         _, first, slices = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        domain, pieces = self.instance.domain, []
-        for point, part in zip(runs.points[first], runs.parts[first], strict=True):
-            region = _slice(domain.regions[part], self.stepped, point)
-            pieces.append(replace(domain.pieces[part], region=region))
-        instance = replace(self.instance, domain=replace(domain, pieces=tuple(pieces)))
+        pairs = zip(runs.points[first], runs.parts[first], strict=True)
+        regions = (_slice(self.instance.regions[part], self.stepped, z) for z, part in pairs)
+        instance = replace(self.instance, regions=tuple(regions))
         return instance, runs._replace(parts=slices.ravel())
 
     def to_user(self, runs: Support) -> np.ndarray:

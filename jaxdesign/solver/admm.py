@@ -15,6 +15,7 @@ from jax import Array
 
 from jaxdesign.solver.anderson import History
 from jaxdesign.solver.objectives import Objective
+from jaxdesign.solver.operator import Point
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.spectral import project_psd
 
@@ -27,14 +28,6 @@ BALANCE = 1.5
 # The penalty moves only when it is off by this factor, because a change empties the history.
 IMBALANCE = 2.5
 PENALTY_RANGE = (1e-5, 1e5)
-
-
-class Point(NamedTuple):
-    """One value for each block of a program."""
-
-    blocks: tuple[Array, ...]
-    objective: Array
-    rows: Array
 
 
 class Step(NamedTuple):
@@ -59,32 +52,30 @@ class State(NamedTuple):
     balance: Any  # the penalty aims at ‖X‖ = balance · ‖Z‖/ρ
 
     @classmethod
-    def at(cls, program: Program, s: Any, rho: Any) -> "State":
+    def at(cls, program: Program, s: Any, rho: Any, w: Any) -> "State":
         """A start with no history, in NumPy or in JAX as s is."""
         xp = s.__array_namespace__()
-        last, true = Step(s, s, xp.zeros_like(s), xp.zeros(len(program.cost))), xp.ones((), bool)
-        return cls(
-            s,
-            rho,
-            program.objective,
-            History.empty(len(s), xp),
-            last,
-            true,
-            true,
-            BALANCE * xp.ones(()),
-        )
+        last, true = Step(s, s, xp.zeros_like(s), w), xp.ones((), bool)
+        history, balance = History.empty(len(s), xp), BALANCE * xp.ones(())
+        return cls(s, rho, program.objective, history, last, true, true, balance)
 
     @classmethod
     def start(cls, program: Program, w: Any) -> "State":
-        """A start from weights whose blocks are positive definite."""
-        state = cls.at(program, _image(program, w), w.__array_namespace__().ones(()))
-        return state._replace(last=state.last._replace(w=w))
+        """A start from unknowns whose blocks are positive definite."""
+        return cls.at(program, _image(program, w), w.__array_namespace__().ones(()), w)
+
+    def resumed(self, program: Program) -> "State":
+        """The last state of another program of this shape, as the start of this one."""
+        true = jnp.ones((), bool)
+        # The history of a converged run is rounding noise, which would be scaled up.
+        history = self.history.forget(true)
+        return self._replace(objective=program.objective, history=history, fresh=true, plain=true)
 
     def moved(self, program: Program, w: Any) -> "State":
-        """The same duals, with the primal iterate carried over to the weights w."""
+        """The same duals, with the primal iterate carried over to w."""
         s = self.last.s + _image(program, w) - _image(program, self.last.w)
-        objective = self.objective.fixed_at(program.model_matrix(w))
-        return self.at(program._replace(objective=objective), s, self.rho)
+        objective = self.objective.fixed_at(program.operator.model.matrices(w))
+        return self.at(program._replace(objective=objective), s, self.rho, w)
 
 
 class Solution(NamedTuple):
@@ -100,7 +91,7 @@ class Solution(NamedTuple):
 
 def solve(program: Program, state: State, tolerance: Any, limit: Any) -> tuple[Solution, State]:
     """Iterate until the relative residual is below the tolerance, at most `limit` times."""
-    like = _shapes(program)
+    like = jax.eval_shape(_point, program, program.cost)
 
     def unfinished(carry: tuple[State, Array, Array]) -> Array:
         _, residual, count = carry
@@ -115,7 +106,7 @@ def solve(program: Program, state: State, tolerance: Any, limit: Any) -> tuple[S
     start = (state, jnp.array(jnp.inf), jnp.zeros((), int))
     state, residual, count = jax.lax.while_loop(unfinished, one_round, start)
     duals = _unpack(state.rho * (state.last.x - state.last.s), like)
-    slope = state.objective.slope(program.model_weight * duals.objective)
+    slope = state.objective.slope(duals.model)
     return Solution(state.last.w, duals.blocks, slope, duals.rows, residual, count), state
 
 
@@ -136,38 +127,27 @@ def _iterate(program: Program, like: Point, _: Array, state: State) -> State:
 
 
 def _prox(program: Program, state: State, s: Point) -> Point:
-    weight = program.model_weight
     return Point(
         tuple(map(project_psd, s.blocks)),
-        weight * state.objective.prox(s.objective / weight, state.rho * weight**2),
+        state.objective.prox(s.model, state.rho),
         jnp.where(program.is_equality, 0.0, jnp.maximum(s.rows, 0.0)),
     )
 
 
 def _fit(program: Program, state: State, target: Point) -> tuple[Array, Point]:
-    """The weights that minimise cost/ρ plus half the squared distance to the target."""
-    weight, objective = program.model_weight, state.objective
-    block, rho = target.objective / weight, state.rho * weight**2
-    pull = weight**2 * program.model_adjoint(objective.read(block, rho))
-    pull += target.rows @ program.rows - program.cost / state.rho
-    for group, matrices in zip(program.blocks, target.blocks, strict=True):
-        pull += group.adjoint(matrices, len(pull))
-    w = program.inverse @ pull
-    w += program.rescaling * (1 - w.sum())
-    return w, Point(
-        tuple(group.matrices(w) for group in program.blocks),
-        weight * objective.write(program.model_matrix(w), block, rho),
-        program.rows @ w,
-    )
+    """The w that minimises cost·w / ρ + ½ ‖Aw − target‖², and its image."""
+    operator, objective, rho = program.operator, state.objective, state.rho
+    right = operator.adjoint(target._replace(model=objective.read(target.model, rho)))
+    w = operator.solve(right - program.cost / rho, state.last.w)
+    image = operator.apply(w)
+    return w, image._replace(model=objective.write(image.model, target.model, rho))
 
 
 def _adapt(program: Program, like: Point, state: State) -> tuple[State, Array]:
     """Refresh the objective and rebalance the penalty. Also return the relative residual."""
     last = state.last
     primal, dual = jnp.linalg.norm(last.x), jnp.linalg.norm(last.x - last.s)
-    objective, drift = state.objective.refresh(
-        _unpack(last.x, like).objective / program.model_weight
-    )
+    objective, drift = state.objective.refresh(_unpack(last.x, like).model)
     residual = jnp.maximum(jnp.linalg.norm(last.error), drift) / jnp.minimum(primal, dual)
     factor = jnp.clip(state.balance * dual / primal, 0.1, 10.0)
     wanted = jnp.clip(state.rho * factor, *PENALTY_RANGE)
@@ -185,23 +165,14 @@ def _adapt(program: Program, like: Point, state: State) -> tuple[State, Array]:
     ), residual
 
 
+def _point(program: Program, w: Any) -> Point:
+    image = program.operator.apply(w)
+    return image._replace(model=program.objective.start(image.model))
+
+
 def _image(program: Program, w: Any) -> Any:
-    """The blocks at the weights w, as one vector."""
-    block = program.model_weight * program.objective.start(program.model_matrix(w))
-    point = Point(tuple(group.matrices(w) for group in program.blocks), block, program.rows @ w)
-    return _pack(point, w.__array_namespace__())
-
-
-def _shapes(program: Program) -> Point:
-    """A point of the program's shapes, without values."""
-
-    def shaped(*shape: int) -> Any:
-        return jax.ShapeDtypeStruct(shape, float)
-
-    p = program.model.shape[1]
-    blocks = (shaped(len(g.vectors), *g.vectors.shape[-1:] * 2) for g in program.blocks)
-    objective = jax.eval_shape(lambda o, m: o.start(m), program.objective, shaped(p, p))
-    return Point(tuple(blocks), objective, shaped(len(program.rows)))
+    """The blocks at w, as one vector."""
+    return _pack(_point(program, w), w.__array_namespace__())
 
 
 def _pack(point: Point, xp: Any) -> Any:

@@ -2,9 +2,10 @@
 
 ADMM keeps a block X for the function. It alternates `prox` on X with a least-squares fit of M
 to `read(X)`, after which `write` completes the block around the new M. `rho` is the penalty.
+All but `Anchored` also take a stack of matrices, and add up over it.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, Self
 
@@ -15,12 +16,14 @@ from jax import Array
 
 from jaxdesign.solver.spectral import map_eigenvalues, project_psd
 
-# Keeps the anchor of a power mean invertible where the optimum is singular.
+# Keeps the anchor invertible where the optimum is singular.
 _ANCHOR_RIDGE = 1e-13
 # A design leaves out weights this small, and without them the gradient would be too steep.
 _FIXED_RIDGE = 1e-10
 # The anchor keeps a share of its past, because a single iterate may be singular.
 _DAMPING = 0.9
+# The determinant has the bend 1, which rounding must not put on either side.
+_FLATTER = 1 - 1e-9
 
 
 class Objective(Protocol):
@@ -41,8 +44,8 @@ class Objective(Protocol):
     def refresh(self, block: Array) -> tuple[Self, Array]:
         """The objective to go on with after a round, and how far it moved."""
 
-    def fixed_at(self, matrix: np.ndarray) -> Self:
-        """The objective to go on with, on the host, once the optimal M is known."""
+    def fixed_at(self, matrix: Any) -> Self:
+        """The objective to go on with once the optimal M is known."""
 
 
 class _Exact:
@@ -51,7 +54,7 @@ class _Exact:
     def refresh(self, block: Array) -> tuple[Self, Array]:
         return self, jnp.zeros(())
 
-    def fixed_at(self, matrix: np.ndarray) -> Self:
+    def fixed_at(self, matrix: Any) -> Self:
         return self
 
 
@@ -61,9 +64,11 @@ class LogDet(_Exact):
     """-log det M."""
 
     def start(self, matrix: Any) -> Any:
-        return matrix - np.eye(len(matrix))
+        return matrix - np.eye(matrix.shape[-1])
 
     def prox(self, block: Array, rho: Array) -> Array:
+        """Each eigenvalue e goes to (e + √(e² + 4/ρ)) / 2, in a form that does not cancel."""
+
         def root(e: Array) -> Array:
             size = jnp.abs(e) + jnp.sqrt(e * e + 4 / rho)
             return jnp.where(e > 0, size / 2, 2 / (rho * size))
@@ -114,76 +119,90 @@ class Bordered(_Exact):
 
     def start(self, matrix: Any) -> Any:
         border, xp = self.border, matrix.__array_namespace__()
-        return xp.block([[matrix, border], [border.T, border.T @ border]])
+        return xp.block([[matrix, border], [border.mT, border.mT @ border]])
 
     def prox(self, block: Array, rho: Array) -> Array:
         return project_psd(block)
 
     def read(self, block: Array, rho: Array) -> Array:
-        p = len(self.border)
-        return block[:p, :p] + self.tilt / rho
+        p = self.border.shape[-2]
+        return block[..., :p, :p] + self.tilt / rho
 
     def write(self, matrix: Array, block: Array, rho: Array) -> Array:
-        p, r = self.border.shape
-        corner = block[p:, p:] - jnp.eye(r) / rho
-        return jnp.block([[matrix, self.border], [self.border.T, corner]])
+        p, r = self.border.shape[-2:]
+        corner = block[..., p:, p:] - jnp.eye(r) / rho
+        return jnp.block([[matrix, self.border], [self.border.mT, corner]])
 
     def slope(self, dual: Array) -> Array:
-        p = len(self.border)
-        return dual[:p, :p] + self.tilt
+        p = self.border.shape[-2]
+        return dual[..., :p, :p] + self.tilt
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class PowerMean(Bordered):
-    """-p·log φ_q, through the bordered objective that has its gradient at an anchor matrix.
+class Anchored(Bordered):
+    """-p·log φ for any smooth, concave, homogeneous φ: the bordered objective that has its
+    gradient at an anchor matrix.
 
-    φ_q acts on (Fᵀ M⁻ F)⁻¹ if q <= 0 and on Fᵀ M F if q > 0. Each round moves the anchor toward
-    the iterate, so a fixed point is a minimum of the true objective. The share of the gradient
-    that goes into the border is chosen so that the curvatures agree too, where q allows it.
+    Each round moves the anchor toward the iterate, so a fixed point is a minimum of the true
+    objective. With G the gradient of p·log φ at M, the border B and the tilt satisfy
+
+        M⁻¹ B Bᵀ M⁻¹ = c·G,    tilt = (1 − c)·G,
+
+    where c makes the curvatures agree too, if φ is flatter than the determinant, and else is 1.
     """
 
-    factor: Array  # F, (p, r)
-    q: Array
+    function: Any  # a pytree; `function.local(root, xp)` expands log φ at rootᵀ root
     anchor: Any  # (p, p)
     rate: Any  # the share of the way to the iterate that the anchor moves in a round
-    direct: bool = field(metadata={"static": True})  # q > 0
 
     @classmethod
-    def at(cls, anchor: Any, factor: Any, q: Any, direct: bool, xp: Any = jnp) -> "PowerMean":
+    def at(cls, function: Any, anchor: Any, xp: Any = np, *, fixed: bool = False) -> "Anchored":
         p = len(anchor)
         root = xp.linalg.cholesky(anchor + _ANCHOR_RIDGE * xp.trace(anchor) * xp.eye(p))
-        inverse = xp.linalg.inv(root)
-        white = root.T @ factor if direct else inverse @ factor
-        left, sizes, right = xp.linalg.svd(white, full_matrices=False)
-        shares = (sizes / sizes[0]) ** (2 * xp.abs(q))
-        shares = p * shares / shares.sum()
-        curved = (1 - q) / 2 if direct else 1.0
-        border = root @ (left * xp.sqrt(curved * shares)) @ right
-        axes = inverse.T @ left
-        # Below q = -1 the border is flatter than φ_q, by (1 - q) / 2, and a full step overshoots.
-        rate = _DAMPING * xp.minimum(1.0, 2 / xp.maximum(1 - q, 1.0))
-        tilt = (axes * ((1 - curved) * shares)) @ axes.T
-        return cls(border, tilt, factor, q, anchor, rate, direct)
+        local = function.local(root.T, xp)
+        axes, shares = root.T @ local.frame, p * local.shares
+        bend = xp.trace(local.curvature)  # 1 − q, for Kiefer's φ_q
+        # Near a singular M the border has a kink that a flat φ has not. So once M is known, only
+        # the slope is kept.
+        curved = xp.where(bend < _FLATTER, 0.0 if fixed else xp.maximum(bend, 0.0) / 2, 1.0)
+        border = root @ (axes * xp.sqrt(curved * shares)) @ axes.T
+        tilt = (local.frame * ((1 - curved) * shares)) @ local.frame.T
+        # Past a bend of 2 the border is flatter than φ, and a full step overshoots.
+        rate = (0.0 if fixed else _DAMPING) * 2 / xp.maximum(bend, 2.0)
+        return cls(border, tilt, function, anchor, rate)
 
-    def refresh(self, block: Array) -> tuple[Self, Array]:
+    def refresh(self, block: Array) -> tuple["Anchored", Array]:
         p = len(self.anchor)
-        anchor = self.anchor + self.rate * (block[:p, :p] - self.anchor)
-        moved = self.at(anchor, self.factor, self.q, self.direct)
-        change = jnp.hypot(
-            *map(jnp.linalg.norm, (moved.border - self.border, moved.tilt - self.tilt))
-        )
-        new = (
-            replace(self, border=moved.border, tilt=moved.tilt, anchor=anchor),
-            change / moved.rate,
-        )
-        return jax.tree.map(partial(jnp.where, self.rate > 0), new, (self, 0.0))
+        moved = self.at(self.function, self.anchor + self.rate * (block[:p, :p] - self.anchor), jnp)
+        changes = moved.border - self.border, moved.tilt - self.tilt
+        drift = jnp.hypot(*map(jnp.linalg.norm, changes)) / moved.rate
+        return jax.tree.map(partial(jnp.where, self.rate > 0), (moved, drift), (self, 0.0))
 
-    def fixed_at(self, matrix: np.ndarray) -> Self:
+    def fixed_at(self, matrix: Any) -> "Anchored":
         anchor = matrix + _FIXED_RIDGE * np.eye(len(matrix))
-        moved = self.at(anchor, self.factor, self.q, self.direct, np)
-        border, tilt = moved.border, moved.tilt
-        if self.direct:
-            # Near a singular M the border has a kink that φ_q has not, so only the slope is kept.
-            border, tilt = np.zeros_like(border), tilt * 2 / (1 + self.q)
-        return replace(self, border=border, tilt=tilt, anchor=anchor, rate=np.zeros(()))
+        return self.at(self.function, anchor, matrix.__array_namespace__(), fixed=True)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Separable(_Exact):
+    """A sum over the diagonal blocks of M, which come as one stack for each of the `parts`."""
+
+    parts: tuple[Objective, ...]
+
+    def start(self, matrix: Any) -> Any:
+        return tuple(part.start(one) for part, one in zip(self.parts, matrix, strict=True))
+
+    def prox(self, block: Any, rho: Array) -> Any:
+        return tuple(part.prox(one, rho) for part, one in zip(self.parts, block, strict=True))
+
+    def read(self, block: Any, rho: Array) -> Any:
+        return tuple(part.read(one, rho) for part, one in zip(self.parts, block, strict=True))
+
+    def write(self, matrix: Any, block: Any, rho: Array) -> Any:
+        triples = zip(self.parts, matrix, block, strict=True)
+        return tuple(part.write(one, own, rho) for part, one, own in triples)
+
+    def slope(self, dual: Any) -> Any:
+        return tuple(part.slope(one) for part, one in zip(self.parts, dual, strict=True))

@@ -14,11 +14,11 @@ import numpy as np
 
 from jaxdesign.solver import admm
 from jaxdesign.solver.admm import ROUND, Solution, State, Step
-from jaxdesign.solver.anderson import MEMORY
 from jaxdesign.solver.program import Program
 
 _STRETCH = 1.0
-_SMALL = 40_000
+# With fewer unknowns, a jitted call takes the NumPy arrays faster than `device_put` does.
+_SMALL = 200
 _STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
 
 _solve = jax.jit(admm.solve)
@@ -43,27 +43,14 @@ class Budget:
         return self.seconds_left <= 0
 
 
-def block_seconds(nodes: int, size: int) -> float:
-    """The nominal cost of one block in one iteration: a laptop core's, to within a factor of 2."""
-    eigh = 4e-6 + 1e-7 * size**2 + 2e-10 * size**3
-    return eigh + (4 * nodes + 2 * size) * size**2 / 4e10 + 3 * MEMORY * size**2 / 2e9
-
-
-def iteration_seconds(program: Program) -> float:
-    """The nominal cost of one iteration."""
-    shapes = [group.vectors.shape for group in program.blocks] + [(1, *program.model.shape)]
-    return sum(m * block_seconds(u, size) for m, u, size in shapes) + program.inverse.size / 2e9
-
-
 class Run:
     """One program, solved to ever finer tolerances."""
 
     def __init__(self, program: Program, w: np.ndarray, budget: Budget, limit: int) -> None:
-        # A jitted call takes small NumPy arrays faster than `device_put` does.
-        self._program = jax.device_put(program) if program.inverse.size > _SMALL else program
+        self._program = jax.device_put(program) if len(w) > _SMALL else program
         self._state = State.start(program, w)
         self._host, self._budget = program, budget
-        self._cost = iteration_seconds(program)
+        self._cost = program.operator.seconds
         self._limit = budget.max_iterations or limit
         self.iterations = 0
 
@@ -72,7 +59,7 @@ class Run:
         return self.iterations >= self._limit or self._budget.expired
 
     def move(self, w: np.ndarray) -> None:
-        """Go on from these weights, keeping the duals."""
+        """Go on from these unknowns, keeping the duals."""
         self._state = jax.tree.map(np.asarray, self._state).moved(self._host, w)
 
     def advance(self, tolerance: float, most: int | None = None) -> Solution:

@@ -9,12 +9,21 @@ import jax.numpy as jnp
 from jax import Array
 
 
-def mapped(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function, with `vmap` as a loop on the CPU and as true batching on accelerators.
+def each(function: Callable[[Any], Any], stacks: Any) -> Any:
+    """Map over the leading axis of a pytree: a loop on the CPU, and true batching elsewhere.
 
-    On the CPU, batched LAPACK calls can deadlock, and a loop lets each member stop by itself.
-    No derivative may pass through the result.
+    On the CPU a loop lets each member stop by itself. jaxlib also spreads a batched LAPACK call
+    over its thread pool and waits for it from inside that pool, so two at once can deadlock.
     """
+    if len(jax.tree.leaves(stacks)[0]) == 1:
+        alone = function(jax.tree.map(lambda stack: stack[0], stacks))
+        return jax.tree.map(lambda result: result[None], alone)
+    loop = partial(jax.lax.map, function)
+    return jax.lax.platform_dependent(stacks, cpu=loop, default=jax.vmap(function))
+
+
+def mapped(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, for which `vmap` means `each`. No derivative may pass through the result."""
 
     # `jit` hides the function's constants, which `custom_vmap` cannot batch.
     @jax.jit
@@ -40,8 +49,7 @@ def _over_members(function: Callable[..., Any], batched: list[bool], *arguments:
         merged = [own.get(i, leaf) for i, leaf in enumerate(leaves)]
         return function(*jax.tree.unflatten(structure, merged))
 
-    stacks = {i: leaf for i, leaf in enumerate(leaves) if batched[i]}
-    return jax.lax.platform_dependent(stacks, cpu=partial(jax.lax.map, one), default=jax.vmap(one))
+    return each(one, {i: leaf for i, leaf in enumerate(leaves) if batched[i]})
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -10,9 +10,8 @@ import jaxdesign as jd
 from jaxdesign.batch import steps
 from jaxdesign.batch.devices import over_lanes
 from jaxdesign.batch.proof import Limits, Starts
-from jaxdesign.derivatives.setting import Setting
-from jaxdesign.derivatives.template import Template, block_orders, cold_start
-from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.derivatives.template import Member, Template
+from jaxdesign.relaxation.forms import node_hierarchy
 from jaxdesign.solver import admm
 from tests.derivatives.spaces import MOON
 
@@ -36,8 +35,7 @@ def eigh_shapes(function, *arguments):
 
 @pytest.fixture(scope="module")
 def relaxation():
-    statement, rng = PROBLEM._statement, np.random.default_rng(0)
-    return Hierarchy(statement, PROBLEM._choice, MOON.parameters, rng).relaxation(5)
+    return node_hierarchy(PROBLEM._source(None), np.random.default_rng(0)).relaxation(5)
 
 
 def test_a_single_solve_takes_equal_blocks_in_one_call(relaxation):
@@ -57,14 +55,14 @@ def test_batched_and_differentiated_relaxations_take_all_members_in_one_call():
 
 def test_the_lanes_of_a_batch_are_taken_in_one_call(relaxation):
     instance, layouts = relaxation.instance, relaxation.layouts
-    template = Template.build(instance, layouts, [block_orders(one) for one in layouts])
-    setting = Setting.of(instance, tuple(one.nodes for one in layouts))
-    cold = cold_start(template, setting)
+    template = Template.of(instance, layouts)
+    member = Member(instance, tuple(one.nodes for one in layouts))
+    cold = admm.State.start(relaxation.program, relaxation.reference)
 
     def repeated(tree, *counts):
         return jax.tree.map(lambda x: np.broadcast_to(x, (*counts, *np.shape(x))), tree)
 
     lanes = repeated(steps.Lane(Starts(cold, cold), 0), MEMBERS)
-    members = repeated((setting, np.eye(6), True), MEMBERS, 3)
+    members = repeated((member, np.eye(6), True), MEMBERS, 3)
     shared = template, Limits(1e-6, 100)
     assert f"{MEMBERS}x2x15x15" in eigh_shapes(over_lanes(steps.certify), shared, lanes, members)

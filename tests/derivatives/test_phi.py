@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxdesign.criteria.phi import phi
+from jaxdesign import phi
 from jaxdesign.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("x64", "quick_compiles")

@@ -5,7 +5,7 @@ import pytest
 
 import jaxdesign as jd
 from benchmarks.cases import CASES, GROUPS
-from jaxdesign.algorithm import interleaved
+from jaxdesign.algorithm import improve
 from jaxdesign.recovery import recover
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxdesign.UncertifiedWarning")
@@ -57,7 +57,7 @@ def test_nies_program_takes_over_when_the_search_keeps_missing_points(monkeypatc
         first = np.argsort(-found.support.weights)[:6]
         return found._replace(support=found.support.take(first)), misfit
 
-    monkeypatch.setattr(interleaved, "by_search", short_of_points)
-    monkeypatch.setattr(interleaved, "complete", lambda hierarchy, design, *rest: (design, True))
+    monkeypatch.setattr(improve, "by_search", short_of_points)
+    monkeypatch.setattr(improve, "complete", lambda hierarchy, design, *rest: (design, True))
     design = CASES["ring-2-D"].problem().solve()
     assert (design.report.recovery, design.status) == ("nie", "optimal")

@@ -6,7 +6,8 @@ from numpy.polynomial import chebyshev
 
 from jaxdesign.solver import run
 from jaxdesign.solver.objectives import Bordered, Floor, LogDet
-from jaxdesign.solver.program import Blocks, Program, invert, normal_matrix
+from jaxdesign.solver.operator import Blocks, Outer, dense_operator
+from jaxdesign.solver.program import Program
 from jaxdesign.solver.run import Budget, Run
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -23,10 +24,10 @@ def program(objective, cost=0.0, rows=(), is_equality=()):
         Blocks(v[None], np.ones((1, 5)), None),
         Blocks(v[None, :, :2], 1 - NODES[None] ** 2, None),
     )
-    model, weight = np.vander(NODES, 3, increasing=True), np.float64(1.0)
-    inverse = invert(normal_matrix(blocks, model, weight, rows, np))
-    fixed, cost = np.array(is_equality, bool), cost + np.zeros(5)
-    return Program(blocks, objective, model, weight, rows, fixed, cost, inverse, None).normalised()
+    operator = dense_operator(blocks, Outer(np.vander(NODES, 3, increasing=True)), rows)
+    return Program(
+        operator, objective, np.array(is_equality, bool), cost + np.zeros(5)
+    ).normalised()
 
 
 def solved(program):
@@ -50,8 +51,8 @@ def test_a_linear_cost_finds_the_minimum_and_its_duals_certify_it():
     solution = solved(data)
     least = -2 / 27**0.5
     assert solution.w @ cost == pytest.approx(least, abs=1e-8)
-    squares = data.model_adjoint(solution.slope)
-    for group, grams in zip(data.blocks, solution.grams, strict=True):
+    squares = data.operator.model.adjoint(solution.slope, 5)
+    for group, grams in zip(data.operator.blocks, solution.grams, strict=True):
         assert np.linalg.eigvalsh(grams).min() > -1e-14
         squares = squares + group.adjoint(grams, 5)
     np.testing.assert_allclose(squares, cost - least, atol=1e-8)

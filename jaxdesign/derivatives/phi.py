@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxdesign.criteria import spectrum
 from jaxdesign.criteria.choice import read_q
 from jaxdesign.errors import InputError
 from jaxdesign.solver.spectral import eigh
@@ -62,12 +63,17 @@ def _gradient(q: float, matrix: Array) -> Array:
 
 @_gradient.defjvp
 def _gradient_jvp(q: float, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """With sₐ = ∂φ/∂λₐ, entry (a, b) changes by (sₐ − sᵦ) / (λₐ − λᵦ) times that of M, and for
+    a finite q each sₐ also grows with φ^(1 − q)."""
     values, vectors = last_derivative(_spectrum, *primals)
     slopes, change = _slopes(q, values), vectors.T @ tangents[0] @ vectors
-    bent = _divided_differences(q, values, slopes) * change
-    if q > -jnp.inf:
+    if q == -jnp.inf:
+        rise = slopes[:, None] - slopes
+        bent = change * rise / jnp.where(rise == 0, 1, values[:, None] - values)
+    else:
+        curvature = spectrum.curvature(jnp.log(values), slopes * values, q, jnp)
         growth = (1 - q) * (slopes @ change.diagonal()) / _power_mean(q, values)
-        bent += jnp.diag(growth * slopes)
+        bent = jnp.diag(growth * slopes) - change * curvature / values / values[:, None]
     return _gradient(q, *primals), vectors @ bent @ vectors.T
 
 
@@ -82,13 +88,11 @@ def _rounding(values: Array) -> Array:
 
 
 def _power_mean(q: float, values: Array) -> Array:
-    """Taken relative to the eigenvalue that dominates, so that no power overflows."""
     if q == -jnp.inf:
         return values[0]
     lead = values[-1] if q > 0 else values[0]
-    logs = jnp.log(values / lead)
-    mean = jnp.log1p(jnp.expm1(q * logs).mean()) / q if q else logs.mean()
-    return jnp.where(lead == 0, 0, lead * jnp.exp(mean))
+    mean = jnp.exp(spectrum.log_mean(jnp.log(values / lead), q, jnp))
+    return jnp.where(lead == 0, 0, lead * mean)
 
 
 def _slopes(q: float, values: Array) -> Array:
@@ -97,14 +101,3 @@ def _slopes(q: float, values: Array) -> Array:
         return (values / _power_mean(q, values)) ** (q - 1) / len(values)
     least = (values - values[0] <= _rounding(values)).astype(values.dtype)
     return least / least.sum()
-
-
-def _divided_differences(q: float, values: Array, slopes: Array) -> Array:
-    """(slopeₐ - slopeᵦ) / (λₐ - λᵦ), and its limit where the two are equal."""
-    if q == -jnp.inf:
-        rise = slopes[:, None] - slopes
-        return rise / jnp.where(rise == 0, 1, values[:, None] - values)
-    smaller = jnp.minimum(values[:, None], values)
-    gap = jnp.maximum(jnp.abs(jnp.log(values[:, None] / values)), jnp.finfo(values.dtype).eps)
-    steeper = jnp.maximum(slopes[:, None], slopes)
-    return steeper / smaller * jnp.expm1((q - 1) * gap) / jnp.expm1(gap)

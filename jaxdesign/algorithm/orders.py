@@ -1,4 +1,4 @@
-"""The climb through the orders: which to try, at what cost, and the best bound so far."""
+"""The orders of a solve: which to try, at what cost, and the best bound so far."""
 
 from collections.abc import Iterator
 
@@ -9,9 +9,10 @@ from jaxdesign.errors import InfeasibleMomentsError
 from jaxdesign.messages import quote
 from jaxdesign.options import Options
 from jaxdesign.proof.certificate import NO_BOUND
+from jaxdesign.proof.prover import AIM
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runtime import Stopwatch
-from jaxdesign.solver.run import Budget, iteration_seconds
+from jaxdesign.solver.run import Budget
 
 MOST_DELTA = 9
 MOST_ITERATIONS = 5000
@@ -28,11 +29,9 @@ _SETTLED = 1e-6
 _KEPT = 4
 _OVERTIME = 1.2
 _NOTHING = 1e-11
-# The bound is proved this far inside the tolerance, which leaves room for thinning and rounding.
-AIM = 0.95
 
 
-class Ladder:
+class Orders:
     """Yields an attempt at each order, and keeps the bound."""
 
     def __init__(self, hierarchy: Hierarchy, options: Options, budget: Budget, clock: Stopwatch):
@@ -41,6 +40,17 @@ class Ladder:
         self.best: Attempt | None = None  # the one that gave the bound, or promises the lowest
         self._left: list[Attempt] = []  # the most promising of the orders left behind
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
+
+    @property
+    def allowed(self) -> float:
+        """How far the log of the bound may stand above that of a design that it proves."""
+        return AIM * self.options.log_gap
+
+    @property
+    def dimension(self) -> int:
+        """How many independent directions the space has."""
+        basis = self.hierarchy.instance.regressors.basis
+        return int((basis.degrees == 1).sum())
 
     @property
     def effort(self) -> float:
@@ -71,7 +81,7 @@ class Ladder:
         if self.options.delta is not None:
             return None
         # In the plane an order costs little more than the last, and nearly tight ones are slow.
-        planar = instance.regressors.basis.size(1) <= 3 and order > instance.least_order
+        planar = self.dimension <= 2 and order > instance.least_order
         for higher in (order + 2, order + 1) if planar else (order + 1,):
             if higher <= instance.least_order + MOST_DELTA and self._affords(higher):
                 return higher
@@ -84,7 +94,7 @@ class Ladder:
             raise self.infeasible("No design that can estimate the model has")
         if bound.log_value < self.bound.log_value:
             self.bound, self.best = bound, attempt
-        return self.bound.log_value - log_value <= AIM * self.options.log_gap
+        return self.bound.log_value - log_value <= self.allowed
 
     def is_hopeless(self, log_bound: float) -> bool:
         """Whether the required means leave the criterion nothing but rounding."""
@@ -104,23 +114,26 @@ class Ladder:
             bool(len(self.hierarchy.instance.means)) and not self.budget.expired and not any(solved)
         )
 
-    def tighten(self, attempt: Attempt, log_value: float) -> float | None:
-        """Certify the value if the iterate allows it, or else return the residual to aim for.
+    def proves(self, attempt: Attempt, log_value: float) -> bool:
+        """Certify the value, if the iterate is accurate enough for that."""
+        return attempt.provable() - log_value <= self.allowed and self.certify(attempt, log_value)
 
-        That is 0 where the order gives no bound at any accuracy.
-        """
-        allowed = AIM * self.options.log_gap
+    def next_residual(self, attempt: Attempt, log_value: float) -> float:
+        """The residual at which the value should be proved; 0 if no accuracy would do."""
         provable = attempt.provable()
-        if provable - log_value <= allowed:
-            if self.certify(attempt, log_value):
-                return None
-            if self.bound.log_value - provable > allowed:  # the check needs more room for rounding
-                return 0.0
-        if provable == np.inf and attempt.estimate < np.inf:
+        # If the check refused what looked provable, it needs more room for rounding than there is.
+        refused = provable - log_value <= self.allowed < self.bound.log_value - provable
+        if refused or (provable == np.inf and attempt.estimate < np.inf):
             return 0.0
-        room = max(log_value + allowed - attempt.estimate, allowed / 10)
+        room = max(log_value + self.allowed - attempt.estimate, self.allowed / 10)
         excess = provable - attempt.estimate
         return attempt.residual * (np.clip(0.6 * room / excess, 0.03, 0.5) if excess > 0 else 0.1)
+
+    def refutes_means(self, attempt: Attempt) -> bool:
+        """Whether the required means seem to leave no design. If that is proved, it raises."""
+        if hopeless := self.is_hopeless(attempt.estimate):
+            self.certify(attempt, -np.inf)
+        return hopeless
 
     def settle(self, log_value: float, latest: Attempt | None = None) -> None:
         """Get the bound that the best order has to give, or the next best if it gives none."""
@@ -150,8 +163,8 @@ class Ladder:
         delta = self.options.delta
         if delta is None:
             # On a line, δ = 1 is flat, which spares the search.
-            delta = int(instance.regressors.basis.size(1) == 2)
-        return max(instance.least_order, instance.statement.model.degree + delta)
+            delta = int(self.dimension == 1)
+        return max(instance.least_order, instance.degree + delta)
 
     def _affords(self, order: int) -> bool:
         if not self.hierarchy.fits(order):
@@ -165,7 +178,7 @@ class Ladder:
         with self.clock("setup"):
             relaxation = self.hierarchy.relaxation(order)
             self.budget.work += self.hierarchy.nominal_seconds(order, 0)
-            affordable = (self.effort - self.budget.work) / iteration_seconds(relaxation.program)
+            affordable = (self.effort - self.budget.work) / relaxation.program.operator.seconds
             limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
             return Attempt(relaxation, self.budget, limit, self.clock)
 

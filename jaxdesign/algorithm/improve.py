@@ -1,0 +1,121 @@
+"""The state of Algorithm 1, and its step two: a better design from the latest iterate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxdesign.algorithm.attempt import Attempt
+from jaxdesign.algorithm.orders import Orders
+from jaxdesign.recovery.polish import Polished, polish
+from jaxdesign.recovery.recover import Recovered, by_program, by_search, complete
+from jaxdesign.recovery.support import Support
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
+
+# ADMM takes at most this many iterations before the design is looked at again.
+LOOK_EVERY = 200
+# Nie's program fixes the moments, and finds no extension of inaccurate ones.
+_ACCURATE = 1e-8
+# A sensitivity this little above 1 does not call for another support point.
+_SLACK = 1e-7
+
+
+@dataclass(frozen=True)
+class State:
+    """The best design so far, and what has been tried to better it."""
+
+    design: Polished | None = None
+    origin: Recovered | None = None
+    looks_optimal: bool = False  # no maximum of the design's own polynomial was found above 1
+    tried_nie: bool = False
+    estimates: tuple[float, ...] = ()  # of the orders left behind
+    # At the present order:
+    recovered_at: float = np.inf  # the residual at the last recovery
+    doubted: bool = False  # the order did not shrink the gap, so the design is at fault
+
+    @property
+    def log_value(self) -> float:
+        return -np.inf if self.design is None else self.design.log_value
+
+    @property
+    def support(self) -> Support | None:
+        """That of the design, if it has a value."""
+        return self.design.support if self.design and self.log_value > -np.inf else None
+
+    def gap(self, attempt: Attempt) -> float:
+        return attempt.estimate - self.log_value
+
+    def is_short(self, orders: Orders, attempt: Attempt) -> bool:
+        """Whether the design is plainly below the relaxation."""
+        least = max(attempt.residual, orders.options.log_gap / 4)
+        return self.log_value == -np.inf or self.gap(attempt) > least
+
+    def has_stalled(self, attempt: Attempt, back: int = 1) -> bool:
+        """Whether the gap is real, and about as it was that many orders ago."""
+        gap = self.gap(attempt)
+        if len(self.estimates) < back or gap < 10 * attempt.residual:
+            return False
+        return bool(self.estimates[-back] - attempt.estimate < gap / 10)
+
+
+def improve(orders: Orders, attempt: Attempt, state: State) -> State:
+    """Recover again if the design is short, and the iterate is better than it was last time."""
+    if state.is_short(orders, attempt):
+        if not state.doubted and state.has_stalled(attempt):
+            state = replace(state, looks_optimal=False, doubted=True, recovered_at=np.inf)
+        if attempt.residual < state.recovered_at / 3:
+            state = replace(state, recovered_at=attempt.residual)
+            for method in (_by_atoms, _by_search, _by_completion, _by_nie):
+                if state.is_short(orders, attempt):
+                    state = method(orders, attempt, state)
+    orders.gap = min(orders.gap, state.gap(attempt) + attempt.residual)
+    return state
+
+
+def _by_atoms(orders: Orders, attempt: Attempt, state: State) -> State:
+    if (atoms := attempt.atoms().support) is None:
+        return state
+    return _offered(orders, attempt, state, Recovered(atoms, "flat", attempt.relaxation.order))
+
+
+def _by_search(orders: Orders, attempt: Attempt, state: State) -> State:
+    if state.looks_optimal:
+        return state
+    with orders.clock("recovery"):
+        if state.doubted:
+            orders.hierarchy.look_closer()
+        found = by_search(orders.hierarchy, attempt.target(), orders.budget)[0]
+    return _offered(orders, attempt, state, found)
+
+
+def _by_completion(orders: Orders, attempt: Attempt, state: State) -> State:
+    if state.design is None or state.looks_optimal:
+        return state
+    goal = attempt.estimate - orders.options.log_gap / 10 + attempt.residual
+    with orders.clock("polish"):
+        design, looks_optimal = complete(
+            orders.hierarchy, state.design, goal, _SLACK, orders.budget, orders.effort
+        )
+    return replace(state, design=design, looks_optimal=looks_optimal)
+
+
+def _by_nie(orders: Orders, attempt: Attempt, state: State) -> State:
+    """The last resort, once in a solve."""
+    hierarchy, order = orders.hierarchy, attempt.relaxation.order + 1
+    wanted = state.doubted and not state.tried_nie
+    if not (wanted and isinstance(hierarchy, NodeHierarchy) and hierarchy.fits(order)):
+        return state
+    state = replace(state, tried_nie=True)
+    attempt.advance(_ACCURATE, LOOK_EVERY)
+    with orders.clock("recovery"):
+        found = by_program("nie", hierarchy, attempt.target(), order, orders.budget)
+    return _offered(orders, attempt, state, found) if isinstance(found, Recovered) else state
+
+
+def _offered(orders: Orders, attempt: Attempt, state: State, found: Recovered) -> State:
+    """The state with this support, polished, if that is better than its design."""
+    instance, guess = orders.hierarchy.instance, attempt.target().christoffel
+    with orders.clock("polish"):
+        design = polish(instance, found.support, guess, orders.budget)
+    if state.design is None or design.log_value > state.log_value + _SLACK**2:
+        return replace(state, design=design, origin=found, looks_optimal=False)
+    return state

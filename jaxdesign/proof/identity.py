@@ -1,0 +1,94 @@
+"""The duals of an iterate of the node form, as an exact identity. NumPy or JAX.
+
+The duals are positive semidefinite, but miss the identity by a polynomial. σ₀ takes that up, and
+may turn slightly indefinite. A small multiple of an interior identity, one whose σ₀ is positive
+definite, then repairs it, at the price of a slightly higher level.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxdesign.proof.nodes import NodeProof
+from jaxdesign.relaxation.layout import Layout
+from jaxdesign.relaxation.nodes import NodeRelaxation
+from jaxdesign.solver.admm import Solution
+from jaxdesign.solver.objectives import Floor
+from jaxdesign.solver.operator import Point
+from jaxdesign.solver.program import Program
+
+# The interior identity is good enough once σ₀ keeps this share of its reward.
+WELL_INSIDE = 0.3
+
+
+class Identity(NamedTuple):
+    """level - bᵀ·dual·b - multipliers·a = σ₀ + Σ gσ, in the instance's coordinates."""
+
+    level: Any
+    dual: Any
+    multipliers: Any
+    grams: Any  # of the σ. In the node form: by part, then a stack for each of the layout's
+
+    def plus(self, share: Any, other: "Identity") -> "Identity":
+        return jax.tree.map(lambda a, b: a + share * b, self, other)
+
+
+def read_identity(
+    relaxation: NodeRelaxation, solution: Solution, reward: Any = 0.0, xp: Any = np
+) -> Identity:
+    """The iterate's duals, with `reward`·I added to the dual of M and to each σ₀'s Gram matrix."""
+    at, layouts, w = relaxation.coordinates, relaxation.layouts, solution.w
+    slope = solution.slope + reward * xp.eye(len(solution.slope))
+    total = relaxation.program.operator.adjoint(Point(solution.grams, slope, solution.multipliers))
+    total = total + reward * relaxation.trace(xp)
+    level = w @ total / w.sum()
+    grams = [[xp.zeros((1, *one.vectors.shape[1:] * 2))] * len(one.stacks) for one in layouts]
+    for places, whitenings, stacks in zip(at.places, at.blocks, solution.grams, strict=True):
+        for (part, index), whitening in zip(places, whitenings, strict=True):
+            own, stacks = stacks[: len(whitening)], stacks[len(whitening) :]
+            grams[part][index] = whitening @ own @ whitening.mT
+    for own, layout, values in zip(grams, layouts, relaxation.by_part(total), strict=True):
+        own[0] = own[0] + reward * xp.eye(layout.vectors.shape[1]) + layout.absorb(level - values)
+    dual = at.model @ slope @ at.model.T
+    return Identity(level, dual, solution.multipliers * at.rows, tuple(map(tuple, grams)))
+
+
+def interior_program(relaxation: NodeRelaxation, xp: Any = np) -> tuple[Program, Any]:
+    """The program with a reward for the trace of the moment matrix; and that reward.
+
+    Its dual has that much room to spare in σ₀, so a rough solve gives an interior identity.
+    """
+    program, p, trace = relaxation.program, len(relaxation.whitening), relaxation.trace(xp)
+    reward = p / (trace @ relaxation.reference)
+    objective = program.objective.fixed_at(xp.eye(p))
+    if isinstance(objective, Floor):
+        objective = replace(objective, floor=xp.zeros_like(objective.floor))
+    cost = -reward * (trace + program.operator.model.adjoint(xp.eye(p), len(trace)))
+    return program._replace(objective=objective, cost=cost).normalised(), reward
+
+
+def room(interior: Identity, xp: Any = np) -> Any:
+    """The least eigenvalue of any σ₀."""
+    return xp.stack([xp.linalg.eigvalsh(own[0][0])[0] for own in interior.grams]).min()
+
+
+def frames(interior: Identity, xp: Any = np) -> list[Any]:
+    """For each part, the coordinates in which the interior σ₀ is I."""
+    return [xp.linalg.inv(xp.linalg.cholesky(own[0][0])) for own in interior.grams]
+
+
+def shortfall(identity: Identity, frames: list[Any], xp: Any = np) -> Any:
+    """The least share of the interior identity that makes every σ₀ semidefinite."""
+    pairs = zip(frames, identity.grams, strict=True)
+    lowest = xp.stack([xp.linalg.eigvalsh(f @ own[0][0] @ f.T)[0] for f, own in pairs]).min()
+    return xp.maximum(-lowest, 0.0)
+
+
+def node_proofs(identity: Identity, layouts: tuple[Layout, ...]) -> tuple[NodeProof, ...]:
+    """The right-hand sides, as a certificate holds them."""
+    return tuple(
+        NodeProof(one.basis, one.nodes, tuple(one.orders), tuple(g for own in stacks for g in own))
+        for one, stacks in zip(layouts, identity.grams, strict=True)
+    )

@@ -1,0 +1,94 @@
+"""A proof in the node form, and its check:
+
+    level - bᵀ·dual·b - multipliers·a  =  σ₀ + Σⱼ gⱼ σⱼ,      σⱼ = vᵀ Gⱼ v,  Gⱼ ⪰ 0,
+
+holds at nodes that determine every polynomial of that degree on the part's variety.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxdesign.algebra.basis import Basis
+from jaxdesign.criteria.base import psd_root
+from jaxdesign.geometry.multipliers import Multiplier, factor_values, half_degree
+from jaxdesign.geometry.piece import Piece
+from jaxdesign.model.instance import Instance
+from jaxdesign.proof.inequality import CAUTION, EPSILON, UNDERFLOW, Inequality
+
+# How far a node may lie from the variety.
+_ON_VARIETY = 1e-11
+
+
+@dataclass(frozen=True)
+class NodeProof:
+    """`grams[0]` is σ₀'s, and v is the start of `basis`."""
+
+    basis: Basis
+    nodes: np.ndarray  # where the identity is checked
+    multipliers: tuple[Multiplier, ...]  # each gⱼ, as a product of the part's inequalities
+    grams: tuple[np.ndarray, ...]
+
+    def holds(self, inequality: Inequality, piece: Piece) -> bool:
+        return _is_unisolvent(inequality.instance, piece, self) and _has_room(
+            inequality, piece, self
+        )
+
+
+def _is_unisolvent(instance: Instance, piece: Piece, proof: NodeProof) -> bool:
+    """Whether both sides have a degree that this many nodes on the variety can determine."""
+    region, order, n = piece.region, proof.basis.degree, proof.nodes.shape[1]
+    m = len(piece.inequalities)
+    for multiplier, gram in zip(proof.multipliers, proof.grams, strict=True):
+        if any(not 0 <= j < m + n * piece.enclosure.proved for j in multiplier):
+            return False
+        if len(gram) > proof.basis.size(order - half_degree(region, multiplier)):
+            return False
+    return (
+        proof.multipliers[0] == ()
+        and len(proof.grams[0]) == proof.basis.size(order)
+        and order >= instance.degree
+        # The model is a polynomial only where every category has one label.
+        and all(len(piece.levels[axis]) == 1 for axis in instance.statement.space._labels)
+        and 2 * order >= instance.means.polynomials.degrees.max(initial=0)
+        and len(proof.nodes) == piece.dimension(2 * order, len(proof.nodes))
+        and bool(np.abs(region.distances(proof.nodes)[0][:, m:]).max(initial=0) <= _ON_VARIETY)
+    )
+
+
+def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
+    """Whether σ₀ stays a sum of squares once it takes up what the identity misses by.
+
+    A polynomial with the values r at the nodes is vᵀRv for an R of norm at most ‖r‖ / √λ, where λ
+    is the least eigenvalue of the kernel (v·v′)². That bounds what rounding can do to σ₀.
+    """
+    instance, level, root, multipliers = inequality
+    squares = [psd_root((gram + gram.T) / 2) for gram in proof.grams[1:]]
+    first = (proof.grams[0] + proof.grams[0].T) / 2
+
+    def sides(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The basis at unit length, and on that scale the misfit and the size of the terms."""
+        v, g = proof.basis(z), factor_values(piece.region, z)
+        terms = [((instance.regressors(z) @ root) ** 2).sum(1), ((v @ first) * v).sum(1)]
+        terms += list((instance.means.polynomials.values(z) * multipliers).T)
+        for multiplier, square in zip(proof.multipliers[1:], squares, strict=True):
+            terms.append(g[:, multiplier].prod(1) * ((v[:, : len(square)] @ square) ** 2).sum(1))
+        scale = (v**2).sum(1)
+        size = abs(level) + np.abs(terms).sum(0)
+        return v / np.sqrt(scale)[:, None], (level - np.sum(terms, 0)) / scale, size / scale
+
+    v, misfit, size = sides(proof.nodes)
+    kernel = (v @ v.T) ** 2
+    least = np.linalg.eigvalsh(kernel)[0] - CAUTION * len(kernel) * EPSILON
+    if not least > 0:
+        return False
+    # The misfit is nearly the zero polynomial, so a second evaluation one bit away differs from
+    # the first by rounding alone.
+    noise = np.abs(sides(np.nextafter(proof.nodes, np.inf))[1] - misfit) + EPSILON * size
+    off = np.abs(piece.region.distances(proof.nodes)[0][:, piece.region.equality])
+    noise += off.max(axis=1, initial=0.0) * size * proof.basis.degree**2
+    correction = (v.T * np.linalg.solve(kernel, misfit)) @ v
+    noise += np.abs(((v @ correction) * v).sum(1) - misfit)
+    values = np.linalg.eigvalsh(first + correction)
+    allowance = np.linalg.norm(noise) / np.sqrt(least) + len(first) * EPSILON * abs(values[-1])
+    return bool(values[0] >= CAUTION * allowance + UNDERFLOW)
