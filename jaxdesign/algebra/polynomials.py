@@ -37,7 +37,7 @@ class Frame(NamedTuple):
     def shift(self, terms: Terms) -> Terms:
         """The same polynomial in z. Exact, so a small region far from 0 loses no digits."""
         for axis in sorted(axes_of(terms)):
-            if (line := (float(self.centre[axis]), float(self.half[axis]))) != (0, 1):
+            if (line := (self.centre[axis], self.half[axis])) != (0, 1):
                 terms = _substitute(terms, axis, *line)
         return terms
 

@@ -5,12 +5,14 @@ import numpy as np
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.proof.certificate import NO_BOUND, Bound
 from jaxdesign.proof.identity import Identity
-from jaxdesign.proof.prover import NodeProver, log_estimate
+from jaxdesign.proof.prover import NodeProver, Prover, log_estimate
+from jaxdesign.proof.sparse_prover import SparseProver
 from jaxdesign.recovery.atoms import Atoms, extract
 from jaxdesign.recovery.programs import Target
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.base import Relaxation
 from jaxdesign.relaxation.nodes import NodeRelaxation
+from jaxdesign.relaxation.sparse import SparseRelaxation
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.admm import Solution
 from jaxdesign.solver.objectives import Anchored
@@ -29,7 +31,7 @@ class Attempt:
     def __init__(self, relaxation: Relaxation, budget: Budget, limit: int, clock: Stopwatch):
         self.relaxation, self._clock = relaxation, clock
         self.run = Run(relaxation.program, relaxation.reference, budget, limit)
-        self._prover = NodeProver(relaxation, budget)
+        self._prover = _prover(relaxation, budget)
         self.estimate = self.residual = np.inf
         self.broken = False
         self.steered_to: Support | None = None
@@ -89,3 +91,10 @@ class Attempt:
     def prove(self) -> Bound:
         with self._clock("certificate"):
             return self._prover.prove(self.identity) if self.usable else NO_BOUND
+
+
+def _prover(relaxation: Relaxation, budget: Budget) -> Prover:
+    if isinstance(relaxation, SparseRelaxation):
+        return SparseProver(relaxation)
+    assert isinstance(relaxation, NodeRelaxation)
+    return NodeProver(relaxation, budget)

@@ -1,12 +1,13 @@
 """The orders of a solve: which to try, at what cost, and the best bound so far."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.errors import InfeasibleMomentsError
 from jaxdesign.messages import quote
+from jaxdesign.model.instance import Instance
 from jaxdesign.options import Options
 from jaxdesign.proof.certificate import NO_BOUND
 from jaxdesign.proof.prover import AIM
@@ -40,6 +41,7 @@ class Orders:
         self.best: Attempt | None = None  # the one that gave the bound, or promises the lowest
         self._left: list[Attempt] = []  # the most promising of the orders left behind
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
+        self.worth: Callable[[Orders, int], bool] | None = None  # a stricter test of the next order
 
     @property
     def allowed(self) -> float:
@@ -91,7 +93,7 @@ class Orders:
         """Prove the attempt's bound, and say whether it shows that value to be optimal."""
         bound = attempt.prove()
         if self.is_hopeless(bound.log_value):
-            raise self.infeasible("No design that can estimate the model has")
+            raise infeasible(self.hierarchy.instance, proved=True)
         if bound.log_value < self.bound.log_value:
             self.bound, self.best = bound, attempt
         return self.bound.log_value - log_value <= self.allowed
@@ -107,12 +109,15 @@ class Orders:
     @property
     def looks_infeasible(self) -> bool:
         """Whether there are required means, and no order settled on a useful value with them."""
-        solved = (
-            a for a in self._left if a.residual <= _SETTLED and not self.is_hopeless(a.estimate)
-        )
-        return (
-            bool(len(self.hierarchy.instance.means)) and not self.budget.expired and not any(solved)
-        )
+        means = bool(len(self.hierarchy.instance.means))
+        return means and not self.budget.expired and not any(map(self._is_useful, self._left))
+
+    def _is_useful(self, attempt: Attempt) -> bool:
+        """Whether it has settled on an M that owes its value to more than the residual."""
+        if attempt.residual > _SETTLED or self.is_hopeless(attempt.estimate):
+            return False
+        least = np.linalg.eigvalsh(attempt.relaxation.information(attempt.solution.w))[0]
+        return least > _SETTLED**0.5 or not self.hierarchy.instance.criterion.needs_every_term
 
     def proves(self, attempt: Attempt, log_value: float) -> bool:
         """Certify the value, if the iterate is accurate enough for that."""
@@ -152,12 +157,6 @@ class Orders:
             ):
                 return
 
-    def infeasible(self, verdict: str) -> InfeasibleMomentsError:
-        listed = ", ".join(quote(b.source) for b in self.hierarchy.instance.statement.moments)
-        return InfeasibleMomentsError(
-            f"{verdict} all of {listed}. Loosen one of them, or give it a range."
-        )
-
     def _first_order(self) -> int:
         instance = self.hierarchy.instance
         delta = self.options.delta
@@ -167,7 +166,7 @@ class Orders:
         return max(instance.least_order, instance.degree + delta)
 
     def _affords(self, order: int) -> bool:
-        if not self.hierarchy.fits(order):
+        if not self.hierarchy.fits(order) or (self.worth and not self.worth(self, order)):
             return False
         if self.options.time_limit is not None:
             return self.hierarchy.nominal_seconds(order, 0) < self.budget.seconds_left
@@ -181,6 +180,15 @@ class Orders:
             affordable = (self.effort - self.budget.work) / relaxation.program.operator.seconds
             limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
             return Attempt(relaxation, self.budget, limit, self.clock)
+
+
+def infeasible(instance: Instance, proved: bool) -> InfeasibleMomentsError:
+    """The refusal of required means."""
+    listed = ", ".join(quote(bound.source) for bound in instance.statement.moments)
+    return InfeasibleMomentsError(
+        f"No design that can estimate the model {'has' if proved else 'was found with'} all of "
+        f"{listed}. Loosen one of them, or give it a range."
+    )
 
 
 def _promise(attempt: Attempt) -> float:

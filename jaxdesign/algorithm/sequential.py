@@ -1,7 +1,7 @@
 """Algorithm 1 as the paper has it: step one to the end, then one recovery method on its own."""
 
 from jaxdesign.algorithm.attempt import Attempt
-from jaxdesign.algorithm.orders import Orders
+from jaxdesign.algorithm.orders import Orders, infeasible
 from jaxdesign.errors import RecoveryError
 from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.programs import MATCHED
@@ -36,7 +36,7 @@ def run(orders: Orders) -> tuple[Polished, Recovered]:
                 break
         previous = attempt
     if orders.looks_infeasible:
-        raise orders.infeasible("No design that can estimate the model was found with")
+        raise infeasible(orders.hierarchy.instance, proved=False)
     raise RecoveryError(
         f"The recovery {orders.options.recovery!r} gave no design: "
         f"{reasons[-1] if reasons else 'step one did not converge'}. "
@@ -60,8 +60,7 @@ def _recover(orders: Orders, attempt: Attempt) -> Recovered | str:
     if automatic and r is None and (atoms := attempt.atoms()).flat and atoms.support is not None:
         return Recovered(atoms.support, "flat", attempt.relaxation.order, atoms)
     with orders.clock("recovery"):
-        if options.recovery != "search":
-            assert isinstance(hierarchy, NodeHierarchy)
+        if options.recovery != "search" and isinstance(hierarchy, NodeHierarchy):
             instance = hierarchy.instance
             order = None if r is None else max(instance.degree + r, instance.least_order)
             method = "nie" if automatic else options.recovery

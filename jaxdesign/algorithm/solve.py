@@ -3,27 +3,30 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxdesign.algorithm import interleaved, sequential
+from jaxdesign.algorithm import interleaved, listed, sequential
+from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.algorithm.improve import State
-from jaxdesign.algorithm.orders import Orders
+from jaxdesign.algorithm.orders import Orders, infeasible
 from jaxdesign.errors import RecoveryError
+from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.christoffel import Christoffel
-from jaxdesign.model.instance import Source
+from jaxdesign.model.instance import Instance, Source
+from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
-from jaxdesign.proof.certificate import Bound, checked_bound
+from jaxdesign.proof.certificate import Bound, certificate_of
 from jaxdesign.proof.claim import Claim, Report, assemble
 from jaxdesign.recovery.polish import Polished
 from jaxdesign.recovery.recover import Recovered
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.thin import thin
 from jaxdesign.relaxation.base import Relaxation
-from jaxdesign.relaxation.forms import node_hierarchy
-from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.forms import Form, survey_for
 from jaxdesign.runtime import Stopwatch, numerics, progress_bar
 from jaxdesign.solver.run import Budget
 
@@ -32,40 +35,62 @@ class Solved(NamedTuple):
     """What a solve ends in. Batches, derivatives and run sheets go on from the rest."""
 
     claim: Claim
-    hierarchy: Hierarchy
+    survey: Survey
     support: Support  # the design in the scaled coordinates, in no particular order
     christoffel: Christoffel  # its polynomial
     relaxation: Relaxation | None  # the one that gave the bound
     iterations: int  # of ADMM on that relaxation
 
 
-def solve(source: Source, options: Options, *, nodes: bool = False) -> Solved:
-    """The optimal design, or the best one found. `nodes` insists on the node form."""
-    clock = Stopwatch()
+def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
+    """The optimal design, or the best one found. It does not warn of the latter."""
+    clock, best = Stopwatch(), None
     with numerics(), budget_of(options) as budget:
         with clock("setup"):
-            hierarchy = node_hierarchy(source, np.random.default_rng(options.seed))
-        instance, orders = hierarchy.instance, Orders(hierarchy, options, budget, clock)
-        design, origin = _find(orders)
+            survey = survey_for(source, options, form)
+        instance = survey.instance
+        if isinstance(survey, Candidates):
+            with clock("polish"):
+                design, bound = listed.run(survey, options.log_gap, budget)
+            _check_found(instance, design, doubt_means=True, refuted=bound.log_value == -np.inf)
+            movable, origin = (
+                replace(instance, regions=()),
+                Recovered(design.support, "list", instance.degree),
+            )
+        else:
+            orders = Orders(survey, options, budget, clock)
+            design, origin = _find(orders)
+            movable, bound, best = instance, orders.bound, orders.best
         if options.polish:
             with clock("polish"):
-                design = thin(instance, design, budget)
-        report, best = _report(orders, origin), orders.best
-        bound = orders.bound if orders.bound.certificate else _unproved(orders, design)
+                design = thin(movable, design, budget)
+        report = _report(instance, origin, best, budget, clock)
+        if bound.certificate is None:
+            bound = unproved(
+                instance, design.christoffel or (best.target().christoffel if best else None)
+            )
         points, _, weights = design.support
         claim = assemble(instance, points, weights, bound, options.tol, report)
         christoffel = design.christoffel or claim._sensitivity(instance)
     relaxation, iterations = (best.relaxation, best.run.iterations) if best else (None, 0)
-    return Solved(claim, hierarchy, design.support, christoffel, relaxation, iterations)
+    return Solved(claim, survey, design.support, christoffel, relaxation, iterations)
 
 
 @contextmanager
 def budget_of(options: Options) -> Iterator[Budget]:
     """The limits of a solve that starts now, with its line of progress."""
     budget = Budget(time.monotonic() + (options.time_limit or np.inf), options.max_iterations)
+    budget.tolerance = options.log_gap
     with progress_bar(options.progress, desc="jaxdesign", unit=" iterations") as bar:
         budget.watch = None if bar is None else partial(_show, bar)
         yield budget
+
+
+def unproved(instance: Instance, polynomial: Christoffel | None) -> Bound:
+    """A certificate that proves nothing, and only records the problem and a sensitivity."""
+    plain = np.eye(len(instance.regressors)), np.zeros(len(instance.means))
+    root, multipliers = polynomial or plain
+    return Bound(np.inf, certificate_of(instance, 1.0, root @ root.T, multipliers, ()))
 
 
 def _find(orders: Orders) -> tuple[Polished, Recovered]:
@@ -75,10 +100,19 @@ def _find(orders: Orders) -> tuple[Polished, Recovered]:
         design, origin = state.design, state.origin
     else:
         design, origin = sequential.run(orders)
-    if design is not None and origin is not None and design.log_value > -np.inf:
-        return design, origin
-    if orders.looks_infeasible and options.max_iterations is None:
-        raise orders.infeasible("No design that can estimate the model was found with")
+    doubt_means = orders.looks_infeasible and options.max_iterations is None
+    _check_found(orders.hierarchy.instance, design, doubt_means)
+    assert design is not None and origin is not None
+    return design, origin
+
+
+def _check_found(
+    instance: Instance, design: Polished | None, doubt_means: bool, refuted: bool = False
+) -> None:
+    if design is not None and design.log_value > -np.inf:
+        return
+    if doubt_means and len(instance.means):
+        raise infeasible(instance, proved=refuted)
     raise RecoveryError(
         "No design that can estimate the model was found: the relaxation is too ill-conditioned "
         "on this space, or the solve was cut short. Try a lower degree or another seed, loosen "
@@ -86,30 +120,20 @@ def _find(orders: Orders) -> tuple[Polished, Recovered]:
     )
 
 
-def _report(orders: Orders, origin: Recovered) -> Report:
-    degree, best = orders.hierarchy.instance.degree, orders.best
+def _report(
+    instance: Instance, origin: Recovered, best: Attempt | None, budget: Budget, clock: Stopwatch
+) -> Report:
     atoms = origin.atoms or (best.atoms() if best else None)
     return Report(
-        delta=(best.relaxation.order if best else origin.order) - degree,
+        delta=(best.relaxation.order if best else origin.order) - instance.degree,
         recovery=origin.method,
-        recovery_order=origin.order - degree,
+        recovery_order=origin.order - instance.degree,
         ranks=atoms.ranks if atoms else (),
         flat=bool(atoms and atoms.flat),
-        iterations=orders.budget.iterations,
-        seconds=dict(orders.clock.seconds),
-        integration_error=orders.hierarchy.instance.source.integration_error,
+        iterations=budget.iterations,
+        seconds=dict(clock.seconds),
+        integration_error=instance.source.integration_error,
     )
-
-
-def _unproved(orders: Orders, design: Polished) -> Bound:
-    """A certificate that proves nothing, and only records the problem and a sensitivity."""
-    instance = orders.hierarchy.instance
-    polynomial = design.christoffel or (orders.best.target().christoffel if orders.best else None)
-    root, multipliers = polynomial or (
-        np.eye(len(instance.regressors)),
-        np.zeros(len(instance.means)),
-    )
-    return checked_bound(instance, 1.0, root @ root.T, multipliers, ())
 
 
 def _show(bar: Any, iterations: int, residual: float) -> None:

@@ -43,12 +43,12 @@ Context = tuple[Frame, Unknowns, Array]  # and whether the design is optimal
 
 def design_function(source: Source) -> Callable[..., tuple[Array, Array]]:
     """Solve at the source's parameter values, and follow that support."""
-    solved = solve(source, Options(progress=False), nodes=True)
-    assert isinstance(solved.hierarchy, NodeHierarchy)
+    solved = solve(source, Options(progress=False), "nodes")
+    assert isinstance(solved.survey, NodeHierarchy)
     with numerics():
         z = source.domain.frame.inward(solved.claim.points)
         order = np.abs(z[:, None] - solved.support.points).sum(axis=2).argmin(axis=1)
-        function = DesignFunction(solved.hierarchy, solved.support.take(order), solved.christoffel)
+        function = DesignFunction(solved.survey, solved.support.take(order), solved.christoffel)
     if solved.claim.status != "optimal":
         message = "The design that is followed meets the optimality conditions, but is not proved."
         warnings.warn(message, UncertifiedWarning, stacklevel=3)

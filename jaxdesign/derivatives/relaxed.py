@@ -60,7 +60,7 @@ def relaxation(source: Source, options: Options) -> Callable[..., Relaxed]:
             fresh = node_hierarchy(source, np.random.default_rng(options.seed))
             order = max(_least_order(fresh), fresh.instance.degree + options.delta)
             return RelaxedFunction(fresh, order, options.tol)
-        design, hierarchy, *_ = solve(source, Options(progress=False), nodes=True)
+        design, hierarchy, *_ = solve(source, Options(progress=False), "nodes")
         assert isinstance(hierarchy, NodeHierarchy)
         first = max(_least_order(hierarchy), _with_margin(hierarchy, design.report.delta))
         for order in range(first, first + _EXTRA_ORDERS):

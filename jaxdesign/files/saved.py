@@ -1,6 +1,6 @@
 """Saved designs: versioned JSON that holds the problem, the design and its proof.
 
-docs/files.md defines the format. Every later release reads version 1, so a change to what a key
+docs/files.md defines the format. Every later release reads every version, so a change to what a key
 means takes a new version, and a reader of its own.
 """
 
@@ -8,22 +8,26 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from jaxdesign.algebra.basis import Basis
 from jaxdesign.errors import DesignError, InputError
 from jaxdesign.files.atomic import write_whole
 from jaxdesign.files.saved_certificate import certificate_data, problem_data, read_certificate
 from jaxdesign.files.strict_json import Entry, dumps, loads
 from jaxdesign.proof.claim import Claim, Report
+from jaxdesign.proof.nodes import NodeProof
 from jaxdesign.tables.text import FilePath, read_text
 
 FORMAT = "jaxdesign-design"
-VERSION = 1
+VERSION = 2
 
 
 def save(design: Claim, path: FilePath) -> None:
-    """Write a design whole or not at all."""
+    """Write a design whole or not at all, in the oldest version that can hold it."""
+    c = design.certificate
+    first = isinstance(c._basis, Basis) and all(isinstance(one, NodeProof) for one in c._proofs)
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if first and c._statement.space._parts[0].table is None else VERSION,
         "problem": problem_data(design.certificate),
         "design": {
             "points": design.points,
@@ -48,8 +52,8 @@ def read_claim(path: FilePath) -> Claim:
     try:
         document = loads(text)
         version = _read_version(document)
-        if version == VERSION:
-            return _read_design(Entry(document))
+        if version <= VERSION:
+            return _read_design(Entry(document), version)
     except DesignError as error:
         raise InputError(f"{path} is damaged, or is not a saved design. {error}") from None
     raise InputError(
@@ -64,11 +68,11 @@ def _read_version(document: Any) -> int:
     return Entry(document).fields("version", others=True)[0].integer(least=1)
 
 
-def _read_design(document: Entry) -> Claim:
+def _read_design(document: Entry, version: int) -> Claim:
     _, _, problem, design, report, proof = document.fields(
         "format", "version", "problem", "design", "report", "certificate"
     )
-    certificate = read_certificate(problem, proof)
+    certificate = read_certificate(problem, proof, version)
     variables = certificate._statement.space.variables
     points, weights, value, bound, status, tol = design.fields(
         "points", "weights", "value", "upper_bound", "status", "tol"

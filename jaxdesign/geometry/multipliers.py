@@ -4,12 +4,14 @@ Any product of inequalities is non-negative on the region, so the choice decides
 how costly the relaxation is, and never whether its bound is true.
 """
 
+from collections.abc import Sequence
 from itertools import combinations
 from math import comb
 from typing import Any
 
 import numpy as np
 
+from jaxdesign.algebra.groups import Group
 from jaxdesign.geometry.region import Region
 
 # A multiplier is a product of factors. With m inequalities, factor j < m is inequality j, and
@@ -35,8 +37,8 @@ def half_degree(region: Region, multiplier: Multiplier) -> int:
     return (sum(int(degrees[j]) if j < len(degrees) else 2 for j in multiplier) + 1) // 2
 
 
-def choose(region: Region, order: int) -> list[Multiplier]:
-    """The multipliers at an order, but for the constant 1."""
+def choose(region: Region, order: int, groups: Sequence[Group] | None = None) -> list[Multiplier]:
+    """The multipliers at an order, but for the constant 1. No product spans two of the `groups`."""
     constraints, n = region.constraints, len(region.frame.half)
     degrees, m = constraints.degrees, int((~region.equality).sum())
     affine = np.c_[constraints.gradients(np.zeros(n)), constraints.values(np.zeros(n))]
@@ -52,7 +54,11 @@ def choose(region: Region, order: int) -> list[Multiplier]:
     ranges = [(i, j) for i, j in combinations(flat, 2) if _opposed(slopes[i], slopes[j])]
     paired = {j for pair in ranges for j in pair}
     plain = {j for j in paired if np.count_nonzero(slopes[j]) == 1}
-    every = list(combinations(flat, 2))
+    owners = np.zeros(n, int)
+    for owner, group in enumerate(groups or ()):
+        owners[list(group)] = owner
+    owners = owners[constraints.uses.argmax(axis=1)]
+    every = [(i, j) for i, j in combinations(flat, 2) if owners[i] == owners[j]]
     oblique = [pair for pair in every if pair in ranges or not plain.issuperset(pair)]
     # The ranges alone are tight on a box, and every further block costs time.
     options = (ranges,) if plain == set(flat) else (every, oblique, ranges)
@@ -62,7 +68,7 @@ def choose(region: Region, order: int) -> list[Multiplier]:
     single = curved + [j for j in flat if not polytope and j not in paired]
     chosen: list[Multiplier] = [*products, *((j,) for j in single)]
     if comb(len(curved), 2) <= MOST_CURVED_PRODUCTS:
-        chosen += combinations(curved, 2)
+        chosen += [(i, j) for i, j in combinations(curved, 2) if owners[i] == owners[j]]
     if not polytope:
         held = _confined(region, curved, order) | slopes[sorted(plain)].any(axis=0)
         chosen += [(m + int(axis),) for axis in np.flatnonzero(~held)]

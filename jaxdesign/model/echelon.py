@@ -58,6 +58,15 @@ class Echelon(NamedTuple):
             inverse.append({j: c / row[i] for j, c in own.items()})
         return inverse
 
+    def reduced(self) -> list[Terms]:
+        """The basis of the same span in which no polynomial holds another's leading term."""
+        done: dict[Exponent, Terms] = {}
+        for row in sorted(map(dict, self.polynomials), key=lambda row: max(map(graded, row))):
+            for lead in [e for e in row if e in done]:
+                _subtract(row, row[lead] / done[lead][lead], done[lead])
+            done[max(row, key=graded)] = row
+        return list(done.values())
+
     def check_rank(self, rows: np.ndarray) -> None:
         """Refuse the first regressor that depends on earlier ones on the space.
 

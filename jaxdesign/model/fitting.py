@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from math import comb
 
 import numpy as np
-from numpy.polynomial.chebyshev import poly2cheb
 
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.polynomials import Exponent, Frame, lowered
 from jaxdesign.algebra.products import ProductBasis
+from jaxdesign.algebra.series import Series, positions
 from jaxdesign.errors import InputError, SingularModelError
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.messages import quote
@@ -99,25 +99,11 @@ def is_free(domain: Domain, basis: ProductBasis) -> bool:
 
 
 def _chebyshev_rows(polynomials: list[Terms], basis: ProductBasis) -> np.ndarray:
-    """The coefficients in the basis. A power of z is a positive mix of T's, so none cancel."""
-    position = {e: row for row, e in enumerate(map(tuple, basis.orders.tolist()))}
-    powers = [poly2cheb(np.eye(k + 1)[k]) for k in basis.powers]
-    rows = np.zeros((len(polynomials), len(position)))
-    for row, terms in zip(rows, polynomials, strict=True):
-        for exponent, coefficient in terms.items():
-            if exponent not in position:
-                raise InputError("The basis of products does not hold the terms of the model.")
-            parts = [(exponent, float(coefficient))]
-            for axis, power in enumerate(exponent):
-                if power > 1 and not basis.labels[axis]:
-                    parts = [
-                        ((*e[:axis], order, *e[axis + 1 :]), c * powers[power][order])
-                        for e, c in parts
-                        for order in range(power, -1, -2)
-                    ]
-            for e, c in parts:
-                row[position[e]] += c
-    return rows
+    """The coefficients in the basis."""
+    series = Series.of_terms(polynomials, basis.labels)
+    if (positions(series.elements, basis.orders) < 0).any():
+        raise InputError("The basis of products does not hold the terms of the model.")
+    return series.on(basis.orders).toarray()
 
 
 def _independent_columns(columns: Columns, basis: ProductBasis, values: np.ndarray) -> Columns:

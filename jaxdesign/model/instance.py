@@ -22,6 +22,21 @@ from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.statement import Statement
 
 
+def mean_rows(statement: Statement, parameters: Mapping[str, float]) -> list[tuple[Terms, bool]]:
+    """Each polynomial whose mean must be >= 0, in the user's units, and whether it must be 0."""
+    origin, rows = (0,) * len(statement.space.variables), []
+    for bound in statement.moments:
+        terms = bound.polynomial.terms(parameters)
+        low, high = (None if e is None else e.constant(parameters) for e in (bound.low, bound.high))
+        if low is not None and high is not None and low > high:
+            raise InfeasibleMomentsError(f"The range in {quote(bound.source)} is reversed.")
+        for sign, end in [(1, low)] if low == high else [(1, low), (-1, high)]:
+            if end is not None:
+                moved = {**terms, origin: terms.get(origin, 0) - end}
+                rows.append(({e: sign * c for e, c in moved.items() if c}, low == high))
+    return rows
+
+
 @pytree
 @dataclass(frozen=True)
 class Means:
@@ -32,20 +47,9 @@ class Means:
 
     @classmethod
     def build(cls, statement: Statement, parameters: Mapping[str, float], frame: Frame) -> "Means":
-        n = len(frame.half)
-        rows: list[tuple[Terms, bool]] = []
-        for bound in statement.moments:
-            terms = frame.shift(bound.polynomial.terms(parameters))
-            low, high = (
-                None if e is None else e.constant(parameters) for e in (bound.low, bound.high)
-            )
-            if low is not None and high is not None and low > high:
-                raise InfeasibleMomentsError(f"The range in {quote(bound.source)} is reversed.")
-            for sign, end in [(1, low)] if low == high else [(1, low), (-1, high)]:
-                if end is not None:
-                    moved = {**terms, (0,) * n: terms.get((0,) * n, 0) - end}
-                    rows.append(({e: sign * c for e, c in moved.items() if c}, low == high))
-        polynomials = Polynomials.stack([terms for terms, _ in rows], n, unit=True)
+        rows = mean_rows(statement, parameters)
+        shifted = [frame.shift(terms) for terms, _ in rows]
+        polynomials = Polynomials.stack(shifted, len(frame.half), unit=True)
         return cls(polynomials, np.array([fixed for _, fixed in rows], bool))
 
     def __len__(self) -> int:

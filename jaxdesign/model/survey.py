@@ -1,14 +1,19 @@
 """An instance, with clouds of points all over its space. No result depends on the clouds."""
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.products import ProductBasis
+from jaxdesign.criteria.base import Criterion
 from jaxdesign.errors import SingularModelError
 from jaxdesign.geometry.cloud import sample, spread
 from jaxdesign.geometry.domain import Domain
+from jaxdesign.model.fitting import is_free
 from jaxdesign.model.instance import Instance, Source
 
 # Random points can miss the few settings at which some term differs from the others, such as one
@@ -20,7 +25,7 @@ _MOST_VALUES = 2**25  # of a basis on all the clouds
 _POINTS_PER_POLYNOMIAL, _SPARE_POINTS = 4, 160
 
 
-def cloud_sizes(domain: Domain, degree: int, products: ProductBasis | None) -> list[int]:
+def _cloud_sizes(domain: Domain, degree: int, products: ProductBasis | None) -> list[int]:
     """Enough points of each piece to determine the model's polynomials."""
     spare, most = (
         -(-_SPARE_POINTS // len(domain.pieces)),
@@ -32,32 +37,53 @@ def cloud_sizes(domain: Domain, degree: int, products: ProductBasis | None) -> l
     return [_POINTS_PER_POLYNOMIAL * min(size, most) + spare for size in sizes]
 
 
+def sample_for(domain: Domain, basis: Basis | ProductBasis, rng: np.random.Generator) -> np.ndarray:
+    """Points that determine the basis wherever `draw` could: as many as it would ever take."""
+    products = basis if isinstance(basis, ProductBasis) else None
+    sizes = _cloud_sizes(domain, basis.degree, products)
+    factor = 1 if products and is_free(domain, products) else _factors(sizes, products)[-1]
+    pairs = zip(domain.pieces, sizes, strict=True)
+    return np.concatenate([sample(domain, piece, factor * size, rng) for piece, size in pairs])
+
+
+def _factors(sizes: Sequence[int], products: ProductBasis | None) -> list[int]:
+    values = sum(sizes) * len(products.orders) if products else _MOST_VALUES
+    return [k for k in _ENLARGEMENTS if k == 1 or k * values <= _MOST_VALUES]
+
+
+def draw(
+    source: Source,
+    rng: np.random.Generator,
+    products: ProductBasis | None = None,
+    sizes: Sequence[int] | None = None,
+) -> tuple[Instance, list[np.ndarray]]:
+    """Without `products`, the model is written in a basis that is orthonormal on the clouds."""
+    domain, degree = source.domain, max(source.statement.model.degree, 1)
+    sizes = sizes or _cloud_sizes(domain, degree, products)
+    factors = _factors(sizes, products)
+    while True:
+        factor, pairs = factors.pop(0), zip(domain.pieces, sizes, strict=True)
+        clouds = [sample(domain, piece, factor * size, rng) for piece, size in pairs]
+        z = np.concatenate(clouds)
+        try:
+            return Instance.build(source, products or Basis.orthonormal(z, degree), z), clouds
+        except SingularModelError:
+            if not factors:
+                raise
+
+
 class Survey:
     """`clouds` has one for each piece of the domain."""
 
-    def __init__(
-        self,
-        source: Source,
-        sizes: Sequence[int] | None,
-        rng: np.random.Generator,
-        products: ProductBasis | None = None,
-    ) -> None:
-        """Without `products`, the model is written in a basis that is orthonormal on the clouds."""
-        self.rng, domain, degree = rng, source.domain, max(source.statement.model.degree, 1)
-        sizes = sizes or cloud_sizes(source.domain, degree, products)
-        values = sum(sizes) * len(products.orders) if products else _MOST_VALUES
-        factors = [k for k in _ENLARGEMENTS if k == 1 or k * values <= _MOST_VALUES]
-        for factor in factors:
-            pairs = zip(domain.pieces, sizes, strict=True)
-            self.clouds = [sample(domain, piece, factor * size, rng) for piece, size in pairs]
-            z = np.concatenate(self.clouds)
-            try:
-                self.instance = Instance.build(source, products or Basis.orthonormal(z, degree), z)
-            except SingularModelError:
-                if factor == factors[-1]:
-                    raise
-            else:
-                return
+    def __init__(self, instance: Instance, clouds: list[np.ndarray], rng: np.random.Generator):
+        self.instance, self.clouds, self.rng = instance, clouds, rng
+        self.own_criterion = True  # whether it is the one that the problem states
+
+    def with_criterion(self, criterion: Criterion) -> Self:
+        """The same space and model, under a criterion that the problem does not state."""
+        other = copy(self)
+        other.instance, other.own_criterion = replace(self.instance, criterion=criterion), False
+        return other
 
     def cloud(self, part: int, size: int) -> np.ndarray:
         """That many points of a piece. Its cloud grows if it has fewer."""

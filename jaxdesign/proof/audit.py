@@ -9,11 +9,13 @@ import numpy as np
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.errors import DesignError, InputError
 from jaxdesign.messages import efficiency_text
+from jaxdesign.model.candidates import Candidates, listing_of
 from jaxdesign.model.fitting import product_basis
 from jaxdesign.model.instance import Instance, Source
-from jaxdesign.model.survey import Survey
+from jaxdesign.model.survey import Survey, draw
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
+from jaxdesign.proof.listed import ListProof
 from jaxdesign.spec import membership
 
 # All relative. They allow for another machine's rounding, far below the default `tol`.
@@ -79,11 +81,13 @@ class _Audit:
 
     @cached_property
     def fresh(self) -> Survey:
-        c = self.certificate
+        c, rng = self.certificate, np.random.default_rng(0)
         source, products = Source.of(c._statement, c._choice, c._parameters), None
+        if source.domain.pieces[0].table or any(isinstance(one, ListProof) for one in c._proofs):
+            return Candidates(source, listing_of(source.domain), rng)
         if isinstance(c._basis, ProductBasis):
             products = product_basis(c._statement, c._parameters, source.domain.frame)
-        return Survey(source, None, np.random.default_rng(0), products)
+        return Survey(*draw(source, rng, products), rng)
 
     @cached_property
     def cloud(self) -> np.ndarray:
@@ -123,7 +127,8 @@ class _Audit:
     def model(self) -> Finding:
         """A basis or a box that distorts the model would mislead the value and the bound alike."""
         stored, fresh = self.stored, self.fresh.instance
-        for own, found in zip(stored.domain.pieces, fresh.domain.pieces, strict=True):
+        by_index = {piece.index: piece for piece in fresh.domain.pieces}
+        for own, found in ((piece, by_index[piece.index]) for piece in stored.domain.pieces):
             widths = own.region.frame.half * stored.domain.frame.half
             if (widths > _LOOSEST_BOX * found.region.frame.half * fresh.domain.frame.half).any():
                 return False, "a stored box is far larger than its part of the space"

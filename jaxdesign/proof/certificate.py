@@ -8,7 +8,7 @@ So every design has trace(M·dual) <= level, which bounds its criterion through 
 The check is NumPy alone, and uses nothing that the solver computed but the certificate's numbers.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,11 +19,14 @@ from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.criteria.base import psd_root
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import DesignError, InputError
-from jaxdesign.geometry.cloud import sample
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.geometry.enclosure import Enclosure
+from jaxdesign.model.candidates import determining, listing_of
 from jaxdesign.model.instance import Instance, Source
+from jaxdesign.model.survey import sample_for
+from jaxdesign.proof.coefficients import SparseProof
 from jaxdesign.proof.inequality import Inequality, PartProof
+from jaxdesign.proof.listed import ListProof
 from jaxdesign.proof.nodes import NodeProof
 from jaxdesign.spec.statement import Statement
 
@@ -33,6 +36,10 @@ _IN_SPAN = 1e-9
 _ROUNDING = 1e-11
 # The model is fitted in its basis at some points, and a worse condition would distort it.
 _WORST_CONDITION = 1e9
+# Leaves room for another machine's rounding in the check, as a share of the level.
+_MARGIN = 1e-10
+# Of the trace: above the rounding of an eigenvalue, and far below any tolerance.
+_RIDGE = 1e-13
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +85,25 @@ class Bound(NamedTuple):
 NO_BOUND = Bound(np.inf, None)
 
 
+def certificate_of(
+    instance: Instance,
+    level: float,
+    dual: np.ndarray,
+    multipliers: np.ndarray,
+    proofs: tuple[PartProof, ...],
+) -> Certificate:
+    """A certificate that carries its problem with it."""
+    statement, choice, parameters, domain, uniform, _ = instance.source
+    basis, span = instance.regressors.basis, instance.regressors.span
+    boxes: dict[int, Enclosure] = {}
+    for piece in domain.pieces:  # Several have one index if the labels are taken apart.
+        box, known = piece.enclosure, boxes.get(piece.index, piece.enclosure)
+        low, high = np.minimum(box.low, known.low), np.maximum(box.high, known.high)
+        boxes[piece.index] = Enclosure(low, high, box.proved)
+    inequality = float(level), span @ dual @ span.T, multipliers
+    return Certificate(statement, choice, parameters, boxes, basis, uniform, *inequality, proofs)
+
+
 def checked_bound(
     instance: Instance,
     level: float,
@@ -85,14 +111,8 @@ def checked_bound(
     multipliers: np.ndarray,
     proofs: tuple[PartProof, ...],
 ) -> Bound:
-    """A certificate that carries its problem with it, and the bound that the check gives for it."""
-    statement, choice, parameters, domain, uniform, _ = instance.source
-    basis, span = instance.regressors.basis, instance.regressors.span
-    boxes = {piece.index: piece.enclosure for piece in domain.pieces}
-    inequality = float(level), span @ dual @ span.T, multipliers
-    certificate = Certificate(
-        statement, choice, parameters, boxes, basis, uniform, *inequality, proofs
-    )
+    """The certificate, and the bound that the check gives for it."""
+    certificate = certificate_of(instance, level, dual, multipliers, proofs)
     return Bound(log_bound(certificate, instance), certificate)
 
 
@@ -102,6 +122,8 @@ def rebuild(certificate: Certificate) -> Instance:
     if isinstance(c._basis, Basis) and c._basis.degree < c._statement.model.degree:
         raise InputError("The certificate is for a model of a lower degree.")
     domain = Domain.build(c._statement.space, c._parameters, c._boxes)
+    if any(isinstance(proof, NodeProof) for proof in c._proofs):
+        domain = domain.by_labels(len(c._proofs)) or domain
     z = _fitting_points(c, domain)
     if not np.isfinite(c._basis(z) ** 2).all():
         raise InputError("The certificate's basis overflows at its nodes.")
@@ -125,9 +147,36 @@ def log_bound(certificate: Certificate, instance: Instance) -> float:
         proof.holds(inequality, piece) for proof, piece in zip(c._proofs, pieces, strict=True)
     ):
         return np.inf
-    if c._level <= 0:
+    return _log_ratio(instance, c._level, root)
+
+
+def least_bound(
+    instance: Instance,
+    dual: np.ndarray,
+    multipliers: np.ndarray,
+    proofs: Sequence[SparseProof | ListProof],
+) -> Bound:
+    """The certificate with the least level that the check of these proofs allows."""
+    root, pairs = psd_root(lifted(dual)), zip(proofs, instance.domain.pieces, strict=True)
+    inequality = Inequality(instance, np.inf, root, multipliers)
+    level = max(proof.least_level(inequality, piece) for proof, piece in pairs)
+    if not level < np.inf:
+        return NO_BOUND
+    level += _MARGIN * abs(level)
+    certificate = certificate_of(instance, level, root @ root.T, multipliers, tuple(proofs))
+    return Bound(_log_ratio(instance, level, root), certificate)
+
+
+def lifted(dual: np.ndarray) -> np.ndarray:
+    """The dual, without the eigenvalues of 0 that rounding leaves."""
+    return dual + _RIDGE * np.trace(dual) * np.eye(len(dual))
+
+
+def _log_ratio(instance: Instance, level: float, root: np.ndarray) -> float:
+    """φ(M) <= trace(M·dual) / φ°(dual) <= level / φ°(dual) in logarithms, for dual = root·rootᵀ."""
+    if level <= 0:
         return -np.inf
-    bound = np.log(c._level) - instance.criterion.log_polar(root @ root.T) + _ROUNDING
+    bound = np.log(level) - instance.criterion.log_polar(root @ root.T) + _ROUNDING
     return np.inf if np.isnan(bound) else float(bound)
 
 
@@ -135,8 +184,11 @@ def _fitting_points(certificate: Certificate, domain: Domain) -> np.ndarray:
     """Points that determine the model's polynomials: the nodes, if the proof has any."""
     if nodes := [proof.nodes for proof in certificate._proofs if isinstance(proof, NodeProof)]:
         return np.concatenate(nodes)
-    count, rng = 4 * len(certificate._weight) + 100, np.random.default_rng(0)
-    return np.concatenate([sample(domain, piece, count, rng) for piece in domain.pieces])
+    basis, rng = certificate._basis, np.random.default_rng(0)
+    if domain.pieces[0].table or any(isinstance(one, ListProof) for one in certificate._proofs):
+        z = listing_of(domain).points
+        return z if isinstance(basis, Basis) else z[determining(basis, z, rng)]
+    return sample_for(domain, basis, rng)
 
 
 def _fixes_model(basis: Basis, z: np.ndarray) -> bool:

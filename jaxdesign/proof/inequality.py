@@ -1,6 +1,8 @@
 """What a certificate claims on each part of the space, and what any proof of it must offer."""
 
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -14,13 +16,20 @@ CAUTION = 4.0
 UNDERFLOW = float(np.finfo(float).tiny) ** 0.5
 
 
-class Inequality(NamedTuple):
+@dataclass(frozen=True)
+class Inequality:
     """‖b·root‖² + multipliers·a <= level, for the polynomials a that have required means."""
 
     instance: Instance
     level: float
     root: np.ndarray
     multipliers: np.ndarray
+
+    @cached_property
+    def form(self) -> np.ndarray:
+        """The matrix of ‖b·root‖² in the model's basis."""
+        factor = self.instance.regressors.span @ self.root
+        return factor @ factor.T
 
 
 class PartProof(Protocol):

@@ -62,7 +62,8 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
     A polynomial with the values r at the nodes is vᵀRv for an R of norm at most ‖r‖ / √λ, where λ
     is the least eigenvalue of the kernel (v·v′)². That bounds what rounding can do to σ₀.
     """
-    instance, level, root, multipliers = inequality
+    instance, level = inequality.instance, inequality.level
+    root, multipliers = inequality.root, inequality.multipliers
     squares = [psd_root((gram + gram.T) / 2) for gram in proof.grams[1:]]
     first = (proof.grams[0] + proof.grams[0].T) / 2
 

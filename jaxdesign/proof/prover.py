@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof import identity as identities
-from jaxdesign.proof.certificate import NO_BOUND, Bound, checked_bound
+from jaxdesign.proof.certificate import NO_BOUND, Bound, checked_bound, lifted
 from jaxdesign.proof.identity import WELL_INSIDE, Identity
 from jaxdesign.relaxation.nodes import NodeRelaxation
 from jaxdesign.solver.admm import Solution
@@ -22,8 +22,6 @@ _MARGINS = (1e-9, 3e-8, 1e-6, 1e-4, 1e-2)
 _MULTIPLES = (1.0, 3.0, 10.0)
 _INTERIOR_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
 _INTERIOR_ITERATIONS = 1000
-# Stands in for the margin, which will lift the eigenvalues that rounding took to 0.
-_RIDGE = 1e-13
 
 
 class Prover(ABC):
@@ -46,8 +44,7 @@ def log_estimate(instance: Instance, level: float, dual: np.ndarray) -> float:
     """log of the bound that would follow if bᵀ·dual·b + multipliers·a <= level on the space."""
     if not level > 0:
         return -np.inf
-    lifted = dual + _RIDGE * np.trace(dual) * np.eye(len(dual))
-    return float(np.log(level)) - instance.criterion.log_polar(lifted)
+    return float(np.log(level)) - instance.criterion.log_polar(lifted(dual))
 
 
 @dataclass

@@ -5,9 +5,11 @@ This runs in NumPy: compiling it takes a second for each shape, and a search tak
 
 import numpy as np
 
+from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.geometry.ascent import ascend
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
+from jaxdesign.recovery.coordinates import sweep
 from jaxdesign.recovery.support import Support
 
 # Maxima nearer than this are one, reached from two starts.
@@ -19,8 +21,19 @@ def maxima(
 ) -> tuple[Support, np.ndarray]:
     """The distinct maxima reached from the starts, and their heights, highest first."""
     points, slope = starts.points.copy(), polynomial.slope(instance)
+    degree, by_axes = (
+        instance.regressors.basis.degree,
+        isinstance(instance.regressors.basis, ProductBasis),
+    )
     for region, rows in starts.by_region(instance):
-        points[rows] = ascend(region, slope, points[rows], instance.regressors.basis.degree)
+        z, part = points[rows], int(starts.parts[rows[0]])
+        if by_axes:
+            z = sweep(instance, polynomial, part, z)
+        if not by_axes or not (region.split().plain | region.stepped).all():
+            z = ascend(region, slope, z, degree)
+            if by_axes:
+                z = sweep(instance, polynomial, part, region.project(z)[0])
+        points[rows] = z
     found = Support(points, starts.parts, np.zeros(starts.size)).inside(instance)
     found = found.take(np.argsort(-polynomial(instance, found.points), kind="stable"))
     found = found.merged(instance, _SAME_MAXIMUM)

@@ -8,6 +8,7 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.newton import CONVERGED, ROUNDING, is_slack, maximise
 from jaxdesign.recovery.quadratic import Merit
+from jaxdesign.recovery.reweighting import reweight
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
@@ -18,6 +19,14 @@ _PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e4, 1e5, 1e5, 1e6, 1e6, 1e7, 1e8)
 # A smoothed maximum is only a start for the next: its gain may be this share of the smoothing.
 _ROUGHLY = 1e-6
 _GIVE_UP = 1e-8
+# With larger multipliers, the rounding of the means alone would decide the value.
+_FINEST_SCALE = 1e14
+# Newton's method takes minutes past this many points, and seconds past this many coordinates.
+_OVERCROWDED, _CROWDED = 5000, 1500
+# A solve with a tolerance above this does without those seconds.
+_COARSE = 5e-5
+# L-BFGS stops once a step gains this share of the tolerance.
+_STEP_SHARE = 2e-3
 
 
 class Polished(NamedTuple):
@@ -37,6 +46,12 @@ class Polished(NamedTuple):
         return cls(support, instance.log_value(support.points, support.weights))
 
 
+def is_crowded(support: Support, budget: Budget) -> bool:
+    """Whether a design has so many points that only its weights are refined, and roughly."""
+    coarse = budget.tolerance >= _COARSE and support.points.size > _CROWDED
+    return coarse or support.size > _OVERCROWDED
+
+
 def polish(
     instance: Instance,
     support: Support,
@@ -53,13 +68,21 @@ def polish(
     start, smoothings = Polished.score(instance, support), instance.criterion.smoothings
     # Large multipliers mean that the constraints bind on a scale that much finer.
     scale = max(1.0, np.abs(christoffel.multipliers).max(initial=0.0))
+    if not scale <= _FINEST_SCALE:
+        return start
     penalties = [scale**2 * each for each in _PENALTIES] if len(instance.means) else [1.0]
     for stage in range(len(smoothings) + len(penalties) - 1):
         smoothing, last = smoothings[min(stage, len(smoothings) - 1)], stage >= len(smoothings) - 1
         penalty, (root, multipliers) = penalties[min(stage, len(penalties) - 1)], christoffel
         merit = Merit(instance, smoothing, root @ root.T, multipliers, penalty)
         enough = max(CONVERGED, _ROUGHLY * smoothing)
-        support, value, model = maximise(merit, support, enough, steps, budget, warm=stage > 0)
+        if is_crowded(support, budget):
+            (support, value), model = (
+                reweight(merit, support, _STEP_SHARE * budget.tolerance, budget),
+                None,
+            )
+        else:
+            support, value, model = maximise(merit, support, enough, steps, budget, warm=stage > 0)
         if value is None:
             return start
         # A smoothed merit overstates the true one, in which the weights cost 1.

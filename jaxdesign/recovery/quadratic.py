@@ -82,15 +82,21 @@ class Merit:
         instance, (points, _, weights) = self.instance, support
         basis = instance.regressors.basis(points)
         rows = (basis * np.sqrt(weights)[:, None]) @ instance.regressors.span
-        expansion = instance.criterion.expand(rows, self.smoothing, self.centre)
+        return self.of_rows(
+            rows, weights.sum(), weights @ instance.means.polynomials.values(points), basis
+        )
+
+    def of_rows(
+        self, rows: np.ndarray, mass: float, means: np.ndarray, basis: np.ndarray
+    ) -> Value | None:
+        """log φ − mass − (‖y′‖² − ‖y‖²) / 2c, with the penalty c and y′ = y − c·means, cut at 0."""
+        expansion = self.instance.criterion.expand(rows, self.smoothing, self.centre)
         if expansion is None or not np.isfinite(expansion.value):
             return None
-        merit, moved = expansion.value - weights.sum(), self.multipliers
-        if len(instance.means):
-            moved = moved - self.penalty * (weights @ instance.means.polynomials.values(points))
-            moved = np.where(instance.means.is_equality, moved, np.maximum(moved, 0.0))
-            merit -= (moved - self.multipliers) @ (moved + self.multipliers) / (2 * self.penalty)
-        return Value(float(merit), expansion, moved, basis)
+        moved = self.multipliers - self.penalty * means
+        moved = np.where(self.instance.means.is_equality, moved, np.maximum(moved, 0.0))
+        price = (moved - self.multipliers) @ (moved + self.multipliers) / (2 * self.penalty)
+        return Value(float(expansion.value - mass - price), expansion, moved, basis)
 
     def quadratic(
         self, support: Support, value: Value, stuck: np.ndarray, frozen: np.ndarray

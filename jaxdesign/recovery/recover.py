@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign.model.survey import Survey
 from jaxdesign.recovery import programs
 from jaxdesign.recovery.atoms import Atoms
 from jaxdesign.recovery.peaks import maxima
-from jaxdesign.recovery.polish import Polished, polish
+from jaxdesign.recovery.polish import Polished, is_crowded, polish
 from jaxdesign.recovery.programs import Target
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.weights import fit
-from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 from jaxdesign.solver.run import Budget
 
@@ -69,7 +69,7 @@ def _attempts(
 
 
 def by_search(
-    hierarchy: Hierarchy, target: Target, budget: Budget, *, alone: bool = False
+    hierarchy: Survey, target: Target, budget: Budget, *, alone: bool = False
 ) -> tuple[Recovered, float]:
     """The highest maxima of the dual polynomial, weighted to match the moments; and the misfit.
 
@@ -81,6 +81,10 @@ def by_search(
         found, heights = maxima(instance, target.christoffel, starts)
         spread = programs.MATCHED if alone else _NEAR_PEAK
         peaks = found.take(_highest(heights, spread, plenty=starts.size / 4))
+        if not alone and is_crowded(peaks, budget):
+            # So many maxima are a fair sample of them, and the polish finds their weights sooner.
+            support, misfit = peaks._replace(weights=np.full(peaks.size, 1 / peaks.size)), 0.0
+            break
         before = misfit
         support, misfit = fit(target.relaxation, target.w, Support.join([support, peaks]))
         budget.work += 1e-9 * support.size**3
@@ -106,7 +110,7 @@ def _highest(heights: np.ndarray, spread: float, plenty: float) -> np.ndarray:
 
 
 def complete(
-    hierarchy: Hierarchy, design: Polished, goal: float, slack: float, budget: Budget, stop: float
+    hierarchy: Survey, design: Polished, goal: float, slack: float, budget: Budget, stop: float
 ) -> tuple[Polished, bool]:
     """Add the support points that a design lacks: the maxima of its own Christoffel polynomial.
 
@@ -132,7 +136,7 @@ def complete(
     return design, False
 
 
-def draw_starts(hierarchy: Hierarchy, near: Support | None = None) -> Support:
+def draw_starts(hierarchy: Survey, near: Support | None = None) -> Support:
     """Fresh starts on each part: enough to meet every maximum, and no more than its cloud.
 
     In many variables, a cloud seldom comes near the corners that designs favour. So some starts

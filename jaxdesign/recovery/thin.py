@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxdesign.model.instance import Instance
-from jaxdesign.recovery.polish import Polished, polish
+from jaxdesign.recovery.polish import Polished, is_crowded, polish
 from jaxdesign.solver.run import Budget
 
 # A thinner design may lose this much of log φ.
@@ -21,6 +21,8 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
     while design.christoffel and failures < _FAILURES and not budget.expired:
         weights = design.support.weights
         dust = int((weights < _DUST * weights.mean()).sum())
+        if is_crowded(design.support, budget):
+            break
         if not (dust or design.slack) or len(weights) == 1 or budget.work > stop:
             break
         count = max(1, min(count, len(weights) - len(instance.regressors)))

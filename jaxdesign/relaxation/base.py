@@ -50,10 +50,17 @@ class Relaxation(ABC):
 
 
 def whiten(values: Any, weights: Any, xp: Any = np) -> Any:
-    """W with Wᵀ (Σ weights v vᵀ) W = I. It is upper triangular, and so keeps the grading."""
-    gram = (values.T * weights) @ values
-    root = xp.linalg.cholesky(gram + _RIDGE * gram.diagonal().max() * np.eye(len(gram)))
-    return sl.lapack.dtrtri(root.T)[0] if xp is np else xp.linalg.inv(root.T)
+    """W with Wᵀ (Σ weights v vᵀ) W = I."""
+    return whitening_of((values.T * weights) @ values, _RIDGE, xp)
+
+
+def whitening_of(gram: Any, ridge: float, xp: Any = np) -> Any:
+    """W with Wᵀ gram W = I, also for a stack. It is upper triangular, and so keeps the grading."""
+    size = xp.linalg.diagonal(gram).max(axis=-1)[..., None, None]
+    # A multiplier that vanishes on the whole cloud has no scale of its own.
+    size = xp.where(size > _LEAST_SQUARE**2, size, 1.0)
+    root = xp.linalg.cholesky(gram + ridge * size * np.eye(gram.shape[-1]))
+    return sl.lapack.dtrtri(root.T)[0] if xp is np and gram.ndim == 2 else xp.linalg.inv(root.mT)
 
 
 def row_scales(values: Any, weights: Any, xp: Any = np) -> Any:

@@ -19,17 +19,19 @@ class Hierarchy(Survey, ABC):
         """A rough cost of setting up an order, iterating on it and checking its certificate."""
 
     @abstractmethod
-    def nominal_bytes(self, order: int) -> int:
+    def nominal_bytes(self, order: int) -> float:
         """A rough size of an order in memory, found without taking it."""
 
     def fits(self, order: int) -> bool:
         return self.nominal_bytes(order) <= MAX_BYTES
 
-    def check_size(self, order: int, n: int) -> None:
+    def check_size(self, order: int, n: int, least_order: int) -> None:
         """Refuse an order that would not fit in memory, before any of it is taken."""
         if not self.fits(order):
+            size = self.nominal_bytes(order) / 2**30
+            needs = f"at least {size:.3g} GB" if size < float("inf") else "far more memory"
+            remedy = "a lower delta" if order > least_order else "fewer terms or variables"
             raise TooLargeError(
-                f"The relaxation of order {order} in {n} variables would take at least "
-                f"{self.nominal_bytes(order) / 2**30:.3g} GB, and the limit is "
-                f"{MAX_BYTES // 2**30} GB. Use fewer terms or variables, or a lower order."
+                f"The relaxation of order {order} in {n} variables would take {needs}, and the "
+                f"limit is {MAX_BYTES // 2**30} GB. Use {remedy}."
             )

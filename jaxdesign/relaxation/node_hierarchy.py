@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxdesign.model.fitting import product_basis
 from jaxdesign.model.instance import Source
+from jaxdesign.model.survey import draw
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.relaxation.layout import Layout
 from jaxdesign.relaxation.nodes import NodeRelaxation
@@ -29,12 +30,12 @@ class NodeHierarchy(Hierarchy):
             products = product_basis(statement, source.parameters, source.domain.frame)
             degree = products.numeric_degree
         self._degree, self._counted = max(degree, 1), dict[int, list[int]]()
-        self.check_size(self._degree, len(statement.space.variables))
+        self.check_size(self._degree, len(statement.space.variables), self._degree)
         sizes = [_cloud_size(nodes) for nodes in self._counts(2 * self._degree)]
-        super().__init__(source, sizes, rng, products)
+        super().__init__(*draw(source, rng, products, sizes), rng)
 
     def layouts(self, order: int) -> tuple[Layout, ...]:
-        self.check_size(order, len(self._domain.frame.half))
+        self.check_size(order, len(self._domain.frame.half), self.instance.least_order)
         delta, pairs = (
             order - self._degree,
             zip(self.instance.regions, self._counts(2 * order), strict=True),

@@ -14,12 +14,12 @@ import numpy as np
 from jaxdesign.criteria.base import Criterion, Expansion
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
+from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.recovery.newton import maximise
 from jaxdesign.recovery.polish import STEPS
 from jaxdesign.recovery.quadratic import Merit, Quadratic, Value
 from jaxdesign.recovery.support import Support
-from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.peak import find_peaks, prove_level
 from jaxdesign.runs.refine import NO_MEANS, precision
 from jaxdesign.solver.run import Budget
@@ -98,17 +98,17 @@ class _Stage(NamedTuple):
 
 
 def augment(
-    hierarchy: Hierarchy, criterion: Augmented, start: Support, options: Options
+    survey: Survey, criterion: Augmented, start: Support, options: Options
 ) -> tuple[Support, float]:
     """The optimal support of the new runs, and the log of a proved bound on the criterion."""
-    instance = replace(hierarchy.instance, criterion=criterion)
-    stages = list(_stages(hierarchy, instance, start))
+    instance = replace(survey.instance, criterion=criterion)
+    stages = list(_stages(survey, instance, start))
     supports = [*(stage.support.normalised() for stage in stages), start]
     best = max(supports, key=lambda s: instance.log_value(s.points, s.weights))
     if not stages:
         return best, np.inf
     _, root, peak, _ = min(stages, key=lambda s: _log_bound(criterion, s.root, s.height))
-    return best, _log_bound(criterion, root, prove_level(hierarchy, root, peak, options))
+    return best, _log_bound(criterion, root, prove_level(survey, root, peak, options))
 
 
 def _log_bound(criterion: Augmented, root: np.ndarray, level: float) -> float:
@@ -116,20 +116,20 @@ def _log_bound(criterion: Augmented, root: np.ndarray, level: float) -> float:
     return float(np.log(total)) - criterion.log_polar(root @ root.T) + _ROUNDING
 
 
-def _stages(hierarchy: Hierarchy, instance: Instance, support: Support) -> Iterator[_Stage]:
+def _stages(survey: Survey, instance: Instance, support: Support) -> Iterator[_Stage]:
     """Follow the optimum through ever finer smoothings, and correct the price of the mass."""
     smoothings, price = instance.criterion.smoothings, 1.0
     centre = np.zeros((len(instance.regressors),) * 2)
     for smoothing in smoothings + smoothings[-1:] * _PRICE_UPDATES:
         merit = _UnitMass(instance, smoothing, centre, NO_MEANS, 1.0, price)
-        if (stage := _complete(hierarchy, merit, support)) is None:
+        if (stage := _complete(survey, merit, support)) is None:
             return
         yield stage
         support, centre = stage.support, stage.root @ stage.root.T
         price += _PENALTY * (support.weights.sum() - 1)
 
 
-def _complete(hierarchy: Hierarchy, merit: _UnitMass, support: Support) -> _Stage | None:
+def _complete(survey: Survey, merit: _UnitMass, support: Support) -> _Stage | None:
     """Maximise, and add the peaks that stand above the support, until there are none."""
     stage, enough = None, precision(merit.smoothing)
     for _ in range(_ROUNDS):
@@ -137,7 +137,7 @@ def _complete(hierarchy: Hierarchy, merit: _UnitMass, support: Support) -> _Stag
         if value is None:
             break
         root = value.expansion.root
-        peaks, heights = find_peaks(hierarchy, root, support)
+        peaks, heights = find_peaks(survey, root, support)
         stage = _Stage(support, root, peaks.take(np.arange(1)), heights[0])
         own = Christoffel(root, NO_MEANS)(merit.instance, support.points)
         fresh = np.flatnonzero(heights > (1 + _SLACK + merit.smoothing / 10) * own.max())

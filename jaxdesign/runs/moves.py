@@ -12,7 +12,7 @@ from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.geometry.ascent import round_axes
 from jaxdesign.geometry.linearised import Linearised
 from jaxdesign.geometry.region import Region
-from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.model.survey import Survey
 from jaxdesign.runs.surrogate import Surrogate
 from jaxdesign.solver.transforms import each
 
@@ -30,8 +30,8 @@ class Walls(NamedTuple):
     axes: Any  # (parts, n, n): in which each part is about round
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy) -> "Walls":
-        domain = hierarchy.instance.domain
+    def of(cls, survey: Survey) -> "Walls":
+        domain = survey.instance.domain
         n, counts = len(domain.frame.half), [len(region.equality) for region in domain.regions]
         terms = [t for piece in domain.pieces for t in piece.polynomials]
         every = Region(
@@ -41,7 +41,7 @@ class Walls(NamedTuple):
         )
         ranges = np.split(np.arange(len(terms)), np.cumsum(counts)[:-1])
         own = np.array([np.resize(indices, max(counts)) for indices in ranges])
-        return cls(every, own, np.array([round_axes(cloud) for cloud in hierarchy.clouds]))
+        return cls(every, own, np.array([round_axes(cloud) for cloud in survey.clouds]))
 
     def near(self, z: Array, parts: Array) -> Linearised:
         """The constraints of each run's part around it, in the axes of that part."""

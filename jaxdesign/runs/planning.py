@@ -47,27 +47,27 @@ def solve_exact(
     variables = statement.space.variables
     steps, done = read_steps(steps, statement.space), _read_existing(existing, statement.space)
     sizes = np.array([steps.get(name, 0.0) for name in variables])
-    design, hierarchy, optimum, *_ = solve(Source.of(statement, choice, values), options)
-    instance = hierarchy.instance
+    design, survey, optimum, *_ = solve(Source.of(statement, choice, values), options)
+    instance = survey.instance
     with numerics():
         done_rows = model_rows(instance, done)
         _check_count(instance, done_rows, n_runs)
         criterion = Augmented.build(instance.criterion, done_rows, n_runs)
         guide, bound = optimum, design.upper_bound
         if len(done_rows):
-            guide, log_bound = augment(hierarchy, criterion, guide, options)
+            guide, log_bound = augment(survey, criterion, guide, options)
             # With runs outside the space, a design can beat the bound on those inside it.
             bound = min(
                 np.exp(log_bound), np.inf if outside(instance, done.points).any() else bound
             )
-        search = Search(hierarchy, criterion, sizes, guide, n_runs)
+        search = Search(survey, criterion, sizes, guide, n_runs)
         best = replace(instance, criterion=criterion).log_value(guide.points, guide.weights)
         if (found := search.run(_enough(best, bound))) is None:
             raise EmptySpaceError(
                 "No setting was found that lies in the space and is a whole multiple of the steps "
                 f"{quote(steps)}. Use finer steps, or leave a variable without one."
             )
-        runs = hierarchy.rng.permutation(search.settings.to_user(found.runs))
+        runs = survey.rng.permutation(search.settings.to_user(found.runs))
         rows = np.vstack([done_rows, instance.regressors(instance.domain.frame.inward(runs))])
         value = float(np.exp(instance.criterion.log_value(rows / np.sqrt(len(rows)))))
         if value == 0:

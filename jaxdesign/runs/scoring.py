@@ -10,9 +10,9 @@ from jaxdesign.criteria.base import inverse_root
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError
 from jaxdesign.model.instance import Source
+from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
-from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.model_rows import inestimable, model_rows, outside
 from jaxdesign.runs.peak import find_peaks
 from jaxdesign.runs.planning import checked_bound, refuse_moments
@@ -45,8 +45,8 @@ def evaluate(
     space = statement.space
     table = read_runs(runs, space.variables, space._labels, weighted=weights is None)
     shares = _shares(table, weights)
-    design, hierarchy, optimum, *_ = solve(Source.of(statement, choice, values), options)
-    instance = hierarchy.instance
+    design, survey, optimum, *_ = solve(Source.of(statement, choice, values), options)
+    instance = survey.instance
     with numerics():
         rows = model_rows(instance, table) * np.sqrt(shares)[:, None]
         lost = inestimable(instance, rows)
@@ -54,7 +54,7 @@ def evaluate(
         if root is None:
             variances = _Variances(np.inf, np.inf)
         else:
-            variances = _variances(hierarchy, root, optimum)
+            variances = _variances(survey, root, optimum)
         value = float(np.exp(instance.criterion.log_value(rows)))
     strays = np.flatnonzero(outside(instance, table.points) & (shares > 0))
     return Figures(
@@ -85,15 +85,15 @@ def _shares(table: RunTable, weights: Any) -> np.ndarray:
     return shares
 
 
-def _variances(hierarchy: Hierarchy, root: np.ndarray, hints: Support) -> _Variances:
+def _variances(survey: Survey, root: np.ndarray, hints: Support) -> _Variances:
     """Those of ‖b·root‖² over the space."""
     from jaxdesign.geometry.integration.uniform import (  # It loads much of SciPy.
         NoUniformLawError,
         uniform_law,
     )
 
-    instance, regressors = hierarchy.instance, hierarchy.instance.regressors
-    largest = float(find_peaks(hierarchy, root, hints)[1][0])
+    instance, regressors = survey.instance, survey.instance.regressors
+    largest = float(find_peaks(survey, root, hints)[1][0])
     try:
         law = uniform_law(instance.domain, regressors.basis)
     except NoUniformLawError:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdesign.geometry.cloud import spread
+from jaxdesign.model.survey import Survey
 from jaxdesign.recovery.support import Support
-from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runs.augment import Augmented
 from jaxdesign.runs.exchange import WINDOW, exchange
 from jaxdesign.runs.moves import Walls, move
@@ -46,22 +46,22 @@ class Search:
 
     def __init__(
         self,
-        hierarchy: Hierarchy,
+        survey: Survey,
         criterion: Augmented,
         steps: np.ndarray,
         guide: Support,
         n_runs: int,
     ) -> None:
-        self._instance = instance = replace(hierarchy.instance, criterion=criterion)
+        self._instance = instance = replace(survey.instance, criterion=criterion)
         self._clouds, self._rng, self._guide, self._n_runs = (
-            hierarchy.clouds,
-            hierarchy.rng,
+            survey.clouds,
+            survey.rng,
             guide,
             n_runs,
         )
-        self.settings = Settings(instance, steps, hierarchy.rng)
+        self.settings = Settings(instance, steps, survey.rng)
         self._surrogate = Surrogate.of(criterion.base, criterion.fixed_rows)
-        self._walls = Walls.of(hierarchy)
+        self._walls = Walls.of(survey)
         self._span = instance.regressors.span / np.sqrt(n_runs)
         self._used = np.arange(_round_up(n_runs, _RUN_BLOCK)) < n_runs
         self._pool_size = _POOL_BLOCK * -(-len(instance.regressors) // _TERMS_PER_POOL_BLOCK)

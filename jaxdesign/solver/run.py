@@ -31,6 +31,8 @@ class Budget:
     deadline: float = math.inf  # on the clock of time.monotonic
     max_iterations: int | None = None  # for each run
     watch: Callable[[int, float], None] | None = None  # told the iterations and the residual
+    tolerance: float = 0.0  # no stage need be much more accurate than this, relatively
+    most_work: float = math.inf
     iterations: int = 0
     work: float = 0.0  # in nominal seconds
 
@@ -40,7 +42,7 @@ class Budget:
 
     @property
     def expired(self) -> bool:
-        return self.seconds_left <= 0
+        return self.seconds_left <= 0 or self.work > self.most_work
 
 
 class Run:

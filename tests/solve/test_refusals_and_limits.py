@@ -10,6 +10,7 @@ import jaxdesign as jd
 from benchmarks.cases import CASES
 
 INTERVAL = jd.Space({"x": (-1, 1)})
+BUDGET = " + ".join(f"x{i}" for i in range(60)) + " <= 40"
 CIRCLE = jd.Space.sphere(["x", "y"])
 
 
@@ -30,7 +31,7 @@ CIRCLE = jd.Space.sphere(["x", "y"])
         (jd.Space({"x": jd.Levels(-1, 1)}), ["1", "x", "x^2"], jd.SingularModelError, r"'x\^2'"),
         (jd.Space(["x", "y"], ["x^2 + y^2 <= 0"]), 1, jd.SingularModelError, "'x', 'y'"),
         (jd.Space({f"x{i}": (0, 1) for i in range(30)}), 8, jd.TooLargeError, "degree 8"),
-        (jd.Space({f"x{i}": (0, 1) for i in range(30)}), 2, jd.TooLargeError, "GB"),
+        (jd.Space({f"x{i}": (0, 1) for i in range(60)}, [BUDGET]), 2, jd.TooLargeError, "GB"),
         (jd.Space({"x": (0, 1e-200)}), 2, jd.TooLargeError, "units"),
     ],
 )

@@ -1,0 +1,135 @@
+"""A bound, and a rough design to go with it: all that a run sheet or a score needs.
+
+A cheap, loose bound comes first. Each order is then solved only as far as its own bound needs, and
+δ rises only while that could move a stated efficiency by a point.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxdesign.algorithm import interleaved, listed
+from jaxdesign.algorithm.attempt import Attempt
+from jaxdesign.algorithm.improve import State
+from jaxdesign.algorithm.orders import Orders
+from jaxdesign.criteria.base import Criterion
+from jaxdesign.errors import DesignError
+from jaxdesign.model.candidates import Candidates
+from jaxdesign.model.survey import Survey
+from jaxdesign.options import Options
+from jaxdesign.proof.certificate import NO_BOUND, Bound
+from jaxdesign.proof.sparse_prover import cheap_bound
+from jaxdesign.recovery.polish import Polished, polish
+from jaxdesign.recovery.recover import by_search, complete
+from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy
+from jaxdesign.runtime import Stopwatch
+from jaxdesign.solver.run import Budget
+
+# The bound stands this near to its relaxation's value, and one point of efficiency is the second.
+ACCURACY, _POINT = 1e-4, 1e-2
+# In nominal seconds: an order that costs less than the first figure is as good as free, and one
+# that costs more than the second is not worth a point.
+_FREE, _DEAR = 0.25, 12.0
+# A rough design may take this many nominal seconds, and is not sought for more terms than this.
+_DESIGN_WORK, _MOST_TERMS = 2.0, 200
+_TYPICAL_ITERATIONS = 200
+
+
+class Bounded(NamedTuple):
+    bound: Bound
+    design: Polished | None  # optimal if that was cheap; None if even a rough one is not
+
+
+def bound(
+    survey: Survey, options: Options, budget: Budget, known: Polished | None = None
+) -> Bounded:
+    """A bound on the survey's criterion. `known` is a good design, if there is one.
+
+    The bound is finite if the space has a proved box, even when the time is up.
+    """
+    coarse = replace(options, tol=max(options.tol, ACCURACY))
+    if isinstance(survey, Candidates):
+        few = len(survey.instance.regressors) ** 2 <= 10 * _MOST_TERMS
+        budget.tolerance = (options if few else coarse).log_gap
+        design, found = listed.run(survey, budget.tolerance, budget)
+        return Bounded(found, design)
+    assert isinstance(survey, Hierarchy)
+    least = survey.instance.least_order
+    small = not isinstance(survey, SparseHierarchy) and _seconds(survey, least) <= _FREE
+    orders = Orders(survey, options if small else coarse, budget, Stopwatch())
+    budget.tolerance, orders.worth = orders.options.log_gap, _is_worth
+    guide = interleaved.run(orders, State(known)).design if small else _roughly(orders, known)
+    if orders.bound.log_value == np.inf:
+        return Bounded(_fallback(survey), guide)
+    return Bounded(orders.bound, guide)
+
+
+def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
+    """Solve each order for its bound alone, until a rough design is within a point of that."""
+    survey = orders.hierarchy
+    if isinstance(survey, SparseHierarchy):
+        orders.bound = _from_cloud(survey)
+    for attempt in orders:
+        attempt.advance(ACCURACY)
+        while not attempt.finished and (excess := attempt.provable() - attempt.estimate) < np.inf:
+            if excess <= orders.allowed / 3:
+                break
+            attempt.advance(attempt.residual * np.clip(orders.allowed / 5 / excess, 0.03, 0.5))
+        orders.certify(attempt, -np.inf)
+        design = _rough_design(orders, attempt, design)
+        # With no design to show a gap, nothing says that a higher order would help.
+        orders.gap = attempt.estimate - design.log_value if design else 0.0
+    return design
+
+
+def _rough_design(orders: Orders, attempt: Attempt, design: Polished | None) -> Polished | None:
+    survey, budget = orders.hierarchy, orders.budget
+    if len(survey.instance.regressors) > _MOST_TERMS or not attempt.usable or budget.expired:
+        return design
+    stop, target = budget.work + _DESIGN_WORK, attempt.target()
+    brief = replace(budget, most_work=stop)
+    if design is None:
+        design = polish(
+            survey.instance, by_search(survey, target, brief)[0].support, target.christoffel, brief
+        )
+    goal = attempt.estimate - _POINT / 2
+    design = complete(survey, design, goal, _POINT / 10, brief, stop)[0]
+    budget.work = brief.work
+    return design if design.log_value > -np.inf else None
+
+
+def _is_worth(orders: Orders, order: int) -> bool:
+    seconds = _seconds(orders.hierarchy, order)
+    timed = orders.options.time_limit is not None
+    if orders.gap > _POINT:
+        return timed or seconds <= _DEAR
+    return (
+        seconds <= _FREE and orders.gap > orders.options.log_gap and orders.options.tol < ACCURACY
+    )
+
+
+def _seconds(hierarchy: Hierarchy, order: int) -> float:
+    return hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS)
+
+
+def _from_cloud(survey: Survey) -> Bound:
+    """The cheap bound from the gradient at the design that spreads evenly over the clouds."""
+    instance, z = survey.instance, np.concatenate(survey.clouds)
+    criterion: Criterion = instance.criterion.smoothed()
+    local = criterion.expand(instance.regressors(z) / np.sqrt(len(z)), criterion.smoothings[0])
+    root = np.eye(len(instance.regressors)) if local is None else local.root
+    return cheap_bound(instance, root @ root.T, np.zeros(len(instance.means)))
+
+
+def _fallback(survey: Survey) -> Bound:
+    """Where the node form proved nothing: the cheap bound, which needs a basis of products."""
+    source = survey.instance.source
+    if survey.own_criterion and all(piece.enclosure.proved for piece in source.domain.pieces):
+        try:
+            fresh = source._replace(uniform=None, integration_error=None)
+            return _from_cloud(SparseHierarchy(fresh, survey.rng))
+        except DesignError:  # At a high degree on a thin region, the products look dependent.
+            pass
+    return NO_BOUND

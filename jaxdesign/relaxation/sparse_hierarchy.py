@@ -1,0 +1,110 @@
+"""The sparse form at every order."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from jaxdesign.algebra.series import Series
+from jaxdesign.criteria.base import Criterion
+from jaxdesign.model.fitting import product_basis
+from jaxdesign.model.instance import Source
+from jaxdesign.model.quotient import Quotient
+from jaxdesign.model.survey import draw
+from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.moments import Moments
+from jaxdesign.relaxation.objective import splits
+from jaxdesign.relaxation.sparse import SparseRelaxation
+from jaxdesign.relaxation.sparsity import Plan, plan
+from jaxdesign.relaxation.symmetry import Symmetry, classes
+from jaxdesign.solver.anderson import MEMORY
+from jaxdesign.solver.costs import eigh_seconds
+from jaxdesign.solver.normal import MOST_INVERTED
+
+# Measured: what building and checking one coefficient of the maps takes, and using it once.
+_BYTES_EACH, _SECONDS_EACH, _SECONDS_PER_USE = 400, 4e-6, 4e-8
+_SECONDS_PER_PIECE = 0.03
+# A block is whitened on a cloud of this many points for each of its rows.
+_POINTS_PER_ROW = 4
+
+
+class SparseHierarchy(Hierarchy):
+    """`symmetric` says whether to look for reflections that keep the problem."""
+
+    def __init__(self, source: Source, rng: np.random.Generator, *, symmetric: bool = True) -> None:
+        self._products = product_basis(source.statement, source.parameters, source.domain.frame)
+        super().__init__(*draw(source, rng, self._products), rng)
+        labels, frame = self._products.labels, source.domain.frame
+        self.quotients = [Quotient(piece, frame, labels) for piece in source.domain.pieces]
+        self._symmetric, self._plans = symmetric, dict[int, list[Plan] | None]()
+
+    def with_criterion(self, criterion: Criterion) -> Self:
+        """Nothing is known of its symmetry."""
+        other = super().with_criterion(criterion)
+        other.symmetry, other._plans = Symmetry.none(len(self._products.labels)), {}
+        return other
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        n = len(self._products.labels)
+        return Symmetry.of(self.instance) if self._symmetric else Symmetry.none(n)
+
+    def relaxation(self, order: int) -> SparseRelaxation:
+        self.check_size(order, len(self._products.labels), self.instance.least_order)
+        plans, instance = self._plan(order) or [], self.instance
+        pieces = [
+            Moments.of(instance, quotient, own, model, self._classes, self.symmetry)
+            for quotient, own, model in zip(self.quotients, plans, self._models, strict=True)
+        ]
+        sizes = (max(len(block.rows) for block in own.blocks) for own in plans)
+        pairs = enumerate(zip(self.clouds, sizes, strict=True))
+        clouds = [self.cloud(i, max(len(z), _POINTS_PER_ROW * size)) for i, (z, size) in pairs]
+        return SparseRelaxation.build(instance, order, pieces, self._classes, clouds)
+
+    def nominal_seconds(self, order: int, iterations: int) -> float:
+        if (plans := self._plan(order)) is None:
+            return np.inf
+        entries = sum(own.entries for own in plans)
+        each = sum(eigh_seconds(size) for size in self._sizes(plans)) + _SECONDS_PER_USE * entries
+        inversion = 1e-10 * min(entries, MOST_INVERTED) ** 3
+        return (
+            _SECONDS_EACH * entries
+            + _SECONDS_PER_PIECE * len(plans)
+            + inversion
+            + iterations * each
+        )
+
+    def nominal_bytes(self, order: int) -> float:
+        if (plans := self._plan(order)) is None:
+            return np.inf
+        entries, squares = sum(own.entries for own in plans), sum(k**2 for k in self._sizes(plans))
+        # The rows of the equalities are dense.
+        rows = sum(len(own) ** 2 // 2 for one in plans for own in one.cofactors)
+        return _BYTES_EACH * entries + 8 * 8 * MEMORY * squares + 8 * rows * entries
+
+    def _sizes(self, plans: list[Plan]) -> list[int]:
+        return [
+            *map(len, self._classes),
+            *(len(block.rows) for own in plans for block in own.blocks),
+        ]
+
+    def _plan(self, order: int) -> list[Plan] | None:
+        if order not in self._plans:
+            delta, plans = order - self.instance.least_order, []
+            for quotient, model in zip(self.quotients, self._models, strict=True):
+                if (own := plan(self.instance, quotient, model, self.symmetry, delta)) is None:
+                    return None
+                plans.append(own)
+            self._plans[order] = plans
+        return self._plans[order]
+
+    @cached_property
+    def _models(self) -> list[Series]:
+        """The model's basis on each piece."""
+        whole = Series.of_elements(self._products.orders)
+        return [quotient.reduced(whole) for quotient in self.quotients]
+
+    @property
+    def _classes(self) -> list[np.ndarray]:
+        flips = self.symmetry.flips if splits(self.instance.criterion) else ()
+        return classes(self._products.orders, flips)
