@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
-from jaxdesign.algebra.groups import monomial_axes
+from jaxdesign.algebra.groups import axes_of, monomial_axes
 from jaxdesign.spec.polynomial import Terms
 
 
@@ -19,6 +19,8 @@ def vanishing(roots: Iterable[Fraction], axis: int, n: int) -> Terms:
 
 def fixed(terms: Terms, values: Mapping[int, Fraction]) -> Terms:
     """The polynomial with these values put in for the variables of some axes."""
+    if axes_of(terms).isdisjoint(values):
+        return terms
     result: Terms = {}
     for exponent, coefficient in terms.items():
         axes = [axis for axis in monomial_axes(exponent) if axis in values]
@@ -29,3 +31,23 @@ def fixed(terms: Terms, values: Mapping[int, Fraction]) -> Terms:
             key = tuple(powers)
             result[key] = result[key] + coefficient if key in result else coefficient
     return {exponent: c for exponent, c in result.items() if c}
+
+
+def degree_of(terms: Terms) -> int:
+    return max(map(sum, terms), default=0)
+
+
+def substituted(terms: Terms, axis: int, value: Terms) -> Terms:
+    """The polynomial with another put in for one variable, by Horner's rule."""
+    top = max((exponent[axis] for exponent in terms), default=0)
+    if not top:
+        return terms
+    total: Terms = {}
+    for power in range(top, -1, -1):
+        product = {(*e[:axis], 0, *e[axis + 1 :]): c for e, c in terms.items() if e[axis] == power}
+        for e, c in total.items():
+            for f, d in value.items():
+                key = tuple(a + b for a, b in zip(e, f, strict=True))
+                product[key] = product.get(key, 0) + c * d
+        total = product
+    return {exponent: c for exponent, c in total.items() if c}

@@ -34,6 +34,9 @@ class Frame(NamedTuple):
     def outward(self, z: Any) -> Any:
         return self.centre + self.half * z
 
+    def on_axes(self, axes: Sequence[int] | np.ndarray) -> "Frame":
+        return Frame(self.centre[list(axes)], self.half[list(axes)])
+
     def shift(self, terms: Terms) -> Terms:
         """The same polynomial in z. Exact, so a small region far from 0 loses no digits."""
         for axis in sorted(axes_of(terms)):

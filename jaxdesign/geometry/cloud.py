@@ -41,7 +41,7 @@ def sample(
     def draw(axes: np.ndarray, group: Region) -> np.ndarray:
         listed = piece.combinations(axes.tolist(), _MOST_LISTED) if group.stepped.all() else None
         if listed is not None and len(listed):
-            z = (listed - domain.frame.centre[axes]) / domain.frame.half[axes]
+            z = domain.frame.on_axes(axes).inward(listed)
             return group.rounded(z[_evenly(len(z), count, rng)])
         wanted = max(count // min(len(axes) + 1, 4), _FEWEST_DRAWS)
         seeds = _land(

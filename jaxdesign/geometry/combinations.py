@@ -5,6 +5,7 @@ one combination, and dropped as soon as interval arithmetic shows that a constra
 """
 
 from collections.abc import Mapping, Sequence
+from math import prod
 
 import numpy as np
 
@@ -19,6 +20,9 @@ _CHUNK = 8192
 # Without dead ends it takes at most one for each halving.
 _CELLS_PER_COMBINATION = 32
 _SPARE_CELLS = 200_000
+# A pilot search on this many cells errs by some tens of percent, so an estimate of this many times
+# the limit is not worth a full search.
+_PILOT, _HOPELESS = 1024, 4
 # A cell is dropped only if it fails by this share of a constraint's terms, which is far more than
 # the doubt of any level. `Rule.holds` has the last word.
 _MARGIN = 1e-10
@@ -36,6 +40,12 @@ def combinations(levels: Levels, rules: Sequence[Rule], n: int, limit: int) -> n
         return own[:, None] if len(own) <= limit else None
     lasts = [len(own) - 1 for own in levels.values()]
     waiting = [np.array([[[0] * len(lasts), lasts]], np.int32)]
+    hopeless = _HOPELESS * max(limit, _PILOT)
+    if (
+        prod(map(len, levels.values())) > hopeless
+        and _estimate(values, rules, waiting[0]) > hopeless
+    ):
+        return None
     found, count = [np.zeros((0, len(lasts)))], 0
     work = _CELLS_PER_COMBINATION * limit + _SPARE_CELLS
     while waiting:
@@ -53,6 +63,17 @@ def combinations(levels: Levels, rules: Sequence[Rule], n: int, limit: int) -> n
             return None
     points = np.concatenate(found)
     return points[np.lexsort(points.T[::-1])]
+
+
+def _estimate(values: dict[int, np.ndarray], rules: Sequence[Rule], cells: np.ndarray) -> float:
+    """About how many combinations there are, from a search that follows only some of its cells."""
+    rng, weight = np.random.default_rng(0), 1.0
+    while (widths := (cells[:, 1] - cells[:, 0]).max(axis=0, initial=0)).any():
+        cells = _halved(cells, int(widths.argmax()))
+        cells = cells[_may_hold(values, rules, cells)]
+        if len(cells) > _PILOT:
+            weight, cells = weight * len(cells) / _PILOT, rng.choice(cells, _PILOT, replace=False)
+    return weight * len(cells)
 
 
 def _halved(cells: np.ndarray, column: int) -> np.ndarray:

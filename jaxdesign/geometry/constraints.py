@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxdesign.algebra.exact import fixed
 from jaxdesign.algebra.groups import axes_of
-from jaxdesign.geometry.enclosure import Enclosure
 from jaxdesign.spec import membership
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Polynomial, Terms
@@ -34,32 +33,33 @@ class Face(NamedTuple):
     pinned: dict[int, Fraction]  # in the user's units
     inequalities: list[Terms]
     equalities: list[Terms]
+    possible: bool  # whether those left with none hold
 
     @classmethod
     def of(
         cls,
         inequalities: list[Terms],
         equalities: list[Terms],
-        box: Enclosure | None,
+        values: Mapping[int, Fraction],
         stepped: Container[int],
     ) -> "Face":
-        """A flat box pins a variable, as does an equality in it alone, unless it is `stepped`."""
-        pinned: dict[int, Fraction] = {}
-        flat = np.flatnonzero(box.low == box.high).tolist() if box and box.proved else []
-        fresh = {a: Fraction(box.low[a]) for a in flat if box and a not in stepped}
+        """Beside the `values`, a linear equality in one variable pins it, unless `stepped`."""
+        pinned, fresh, possible = dict[int, Fraction](), dict(values), True
         while True:
-            fresh |= {b[0]: b[1] for b in map(plain_bound, equalities) if b and b[0] not in stepped}
+            fresh = {
+                b[0]: b[1] for b in map(plain_bound, equalities) if b and b[0] not in stepped
+            } | fresh
             if not fresh:
-                return cls(pinned, inequalities, equalities)
-            pinned |= fresh
+                return cls(pinned, inequalities, equalities, possible)
             inequalities, equalities = (
-                [fixed(p, fresh) for p in own if not axes_of(p) <= fresh.keys()]
-                for own in (inequalities, equalities)
+                [fixed(p, fresh) for p in own] for own in (inequalities, equalities)
             )
+            possible &= all(axes_of(g) or sum(g.values()) >= 0 for g in inequalities)
+            possible &= all(axes_of(h) or not h for h in equalities)
             inequalities, equalities = (
                 list(filter(axes_of, own)) for own in (inequalities, equalities)
             )
-            fresh = {}
+            pinned, fresh = pinned | fresh, {}
 
 
 def rules_of(

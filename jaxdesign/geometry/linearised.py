@@ -94,8 +94,8 @@ def blocked(distances: Any, length: Any) -> Any:
 
 
 def lengths(vectors: Any, xp: Any = np) -> Any:
-    """The length of each row, shape (ℓ, 1). It is never 0."""
-    return xp.sqrt(dot(vectors, vectors, xp) + np.finfo(float).tiny)[:, None]
+    """The length of each row, shape (…, 1). It is never 0."""
+    return xp.sqrt(dot(vectors, vectors, xp) + np.finfo(float).tiny)[..., None]
 
 
 def dot(a: Any, b: Any, xp: Any = np) -> Any:

@@ -81,7 +81,10 @@ class Piece:
     @cached_property
     def face(self) -> Face:
         """The variables that are pinned to one value, and the constraints on the others."""
-        return Face.of(self.inequalities, self.equalities, self.enclosure, self.levels.keys())
+        box = self.enclosure
+        flat = np.flatnonzero((box.low == box.high) & box.proved).tolist()
+        values = {axis: Fraction(box.low[axis]) for axis in flat if axis not in self.levels}
+        return Face.of(self.inequalities, self.equalities, values, self.levels)
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
@@ -115,6 +118,8 @@ class Piece:
         """The points of a finite piece, in the user's units; None if more than `limit`."""
         if self.table:
             return self.table.rows
+        if not self.face.possible:
+            return np.zeros((0, len(self._axes)))
         pinned, factors = self.face.pinned, {}
         stepped = [group for group in self.groups if group[0] not in pinned]
         # The groups are listed from the smallest, so that the largest gets the least room.
@@ -170,7 +175,7 @@ class Piece:
         only known to be larger than that. It may be too large, and is never too small, where
         equalities tie more levels than can be listed.
         """
-        face = Face.of([], self.equalities, None, self.levels.keys())
+        face = Face.of([], self.equalities, {}, self.levels)
         free = [axis for axis in (self._axes if axes is None else axes) if axis not in face.pinned]
         groups = tied(map(axes_of, face.equalities), free)
         return dimension.combined((self._by_degree(face, g, degree, cap) for g in groups), degree)

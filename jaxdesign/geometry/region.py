@@ -8,6 +8,7 @@ import numpy as np
 from jaxdesign.algebra.groups import tied
 from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.geometry import projection
+from jaxdesign.geometry.holes import Hole
 from jaxdesign.geometry.linearised import dot
 
 # Distances are first-order ones, |g| / |∇g|, in the coordinates of the part's own box.
@@ -70,6 +71,11 @@ class Region(NamedTuple):
     # The rows of levels that are too close, or too many, for a polynomial to locate:
     axes: np.ndarray | None = None  # (m, n): the variable of each as a unit vector, else 0
     levels: Ladder | None = None  # of all the axes that have some, in the part's own box
+    holes: tuple[Hole, ...] = ()
+
+    def moved(self, constraints: Polynomials) -> "Region":
+        """The region with the same rows at other values of the parameters."""
+        return self._replace(constraints=constraints, holes=())
 
     @property
     def stepped(self) -> np.ndarray:
@@ -91,6 +97,10 @@ class Region(NamedTuple):
         values = self.constraints.values(local, xp)
         values = xp.where((lengths <= SINGULAR) & (xp.abs(values) <= _NOISE), 0.0, values)
         distances, normals = values / lengths, gradients / lengths[..., None]
+        for hole in self.holes:
+            finer = hole.distances(local, xp)
+            distances = xp.where(hole.row, finer[0], distances)
+            normals = xp.where(hole.row[:, None], finer[1], normals)
         if self.axes is None or self.levels is None:
             return distances, normals
         gaps = (local - self.levels.nearest(local, xp)) @ self.axes.T
@@ -127,20 +137,22 @@ class Region(NamedTuple):
         """The set where only these constraints hold."""
         constraints = self.constraints._replace(coefficients=self.constraints.coefficients[:, rows])
         axes = None if self.axes is None else self.axes[rows]
-        return self._replace(constraints=constraints, equality=self.equality[rows], axes=axes)
+        holes = tuple(h._replace(row=h.row[rows]) for h in self.holes if h.row[rows].any())
+        return Region(self.frame, constraints, self.equality[rows], axes, self.levels, holes)
 
     def on_axes(self, axes: np.ndarray, split: Split) -> "Region":
         """The factor on these sorted axes, which are a union of groups."""
         own = self.on_rows(split.uses[:, axes].sum(axis=1) > 0)
         stepped = self.levels is not None and self.stepped[axes].any()
         return Region(
-            Frame(self.frame.centre[axes], self.frame.half[axes]),
+            self.frame.on_axes(axes),
             own.constraints.on_axes(axes),
             own.equality,
             own.axes[:, axes] if stepped and own.axes is not None else None,
             self.levels._replace(offsets=self.levels.offsets[axes])
             if self.levels and stepped
             else None,
+            tuple(hole.on_axes(axes) for hole in own.holes),
         )
 
     def split(self) -> Split:
@@ -150,6 +162,8 @@ class Region(NamedTuple):
         # An equality u = 0 pins its axis, and takes the terms in u out of the other constraints.
         pins = self.equality & ~zeros & (np.count_nonzero(table, axis=0) == 1)
         pinned = uses[pins & (self.constraints.degrees == 1)].any(axis=0) & ~self.stepped
+        for hole in self.holes:  # Its own frame is not centred on the pin.
+            pinned &= ~uses[hole.row].any(axis=0)
         face = self.constraints.without(pinned)
         uses, table = self._uses(face), face.coefficients
         linear = (uses.sum(axis=1) == 1) & (face.degrees == 1) & ~zeros

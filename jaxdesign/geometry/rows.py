@@ -8,6 +8,7 @@ from jaxdesign.algebra.exact import vanishing
 from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.geometry.enclosure import Enclosure
+from jaxdesign.geometry.holes import holes
 from jaxdesign.geometry.region import Ladder, Region
 from jaxdesign.spec import rounding
 from jaxdesign.spec.part import Part
@@ -36,6 +37,7 @@ def region(
         Frame(whole.inward(own.centre), own.half / whole.half),
         Polynomials.stack(shifted, n, unit=True),
         np.arange(len(shifted)) >= len(inequalities),
+        holes=holes(shifted[: len(inequalities)], len(shifted)),
     )
     constrained = frozenset().union(*map(axes_of, inequalities + equalities))
     axes, ladder = np.zeros((len(shifted), n)), {}

@@ -89,3 +89,18 @@ def test_the_ascent_keeps_levels_and_finds_an_inner_maximum():
     top = ascend(domain.regions[0], lambda z: peak - z, starts, 1)
     np.testing.assert_array_equal(top[:, 0], starts[:, 0])
     np.testing.assert_allclose(top[:, 1:], np.tile(peak[1:].clip(-1, 1), (12, 1)), atol=1e-3)
+
+
+@pytest.mark.parametrize("centre", [0, 0.3])
+def test_no_point_stays_in_a_hole_whose_depth_is_below_rounding(centre):
+    hole = f"(x - {centre})^8 + y^8 >= 0.01^8"
+    [region] = Domain.build(jd.Space(dict.fromkeys("xyuvw", (-1, 1)), hole), {}).regions
+    offsets = np.r_[np.zeros((1, 5)), 0.01 * scattered(200, 5)]
+    inside = (offsets[:, :2] ** 8).sum(axis=1) >= 0.01**8
+    z = offsets + centre * np.eye(5)[0]
+    np.testing.assert_array_equal(region.violation(z) == 0, inside)
+    landed, arrived = region.project(z)
+    radii = ((landed[:, 0] - centre) ** 8 + landed[:, 1] ** 8) ** (1 / 8)
+    assert arrived.all()
+    assert (radii >= 0.01 - 1e-12).all()
+    assert (radii < 0.03).all()

@@ -118,6 +118,41 @@ EXACT = {
         (1 / 2 + 2 * 3) / 3,
     ),
     "two intervals": (jd.Space(["x"], ["1 <= x^2 <= 4"]), 1, first, 7 / 3),
+    "an edge that two parts share": (
+        jd.Space.mixture(XYZ) & (jd.Space(XYZ, ["x*y == 0"]) | jd.Space(XYZ, ["x*z == 0"])),
+        1,
+        first,
+        2 / 9,
+    ),
+    "a circle written in two ways": (
+        jd.Space(XYZ, ["x^2 + y^2 + z^2 == 1", "z == 0"])
+        | jd.Space(XYZ, ["z*(x^2 + y^2 - 4) == 0", "x^2 + y^2 == 1", "-1 <= z <= 1", "z == 0"])
+        | jd.Space(XYZ, ["x^2 + y^2 == 4", "z == 0"]),
+        1,
+        first,
+        (1 / 2 + 2 * 2) / 3,
+    ),
+    "a double root": (jd.Space(["x"], ["x^2*(x - 1)*(x - 3) == 0"]), 1, first, 10 / 3),
+    "a squared circle": (jd.Space(XY, ["(x^2 + y^2 - 4)^2 == 0"]), 1, first, 2),
+    "levels over six decades": (
+        jd.Space(dict.fromkeys(XY, jd.Levels(1, 1e3, 1e6)), ["x*y >= 2"]),
+        1,
+        first,
+        (2 + 3e6 + 3e12) / 8,
+    ),
+    "rounded levels on a line": (
+        jd.Space(dict.fromkeys(XY, jd.Levels(np.linspace(0, 1, 7))), ["x + y == 1"]),
+        1,
+        first,
+        91 / 36 / 7,
+    ),
+    "a slice that another part has too": (
+        jd.Space({"x": jd.Levels(1, 2), "y": None, "z": (0, 1)}, ["y == x"])
+        | jd.Space({"x": (2, 2), "y": (2, 2), "z": (0, 2)}),
+        1,
+        first,
+        (1 + 2 * 4) / 3,
+    ),
 }
 
 
@@ -176,3 +211,9 @@ def test_a_curve_of_two_curved_equalities_is_refused():
     space = jd.Space.sphere(XYZ) & jd.Space(XYZ, ["z == x*y"])
     with pytest.raises(jd.InputError, match="non-linear equalities"):
         jd.optimal_design(space, 1, "I")
+
+
+def test_a_face_that_two_parts_share_gives_the_symmetric_design():
+    space = jd.Space.mixture(XYZ) & (jd.Space(XYZ, ["x*y == 0"]) | jd.Space(XYZ, ["x*z == 0"]))
+    # On the three edges the mean of x² is 2/9, and equal weights on the vertices give M = I / 3.
+    assert jd.optimal_design(space, XYZ, "I").value == pytest.approx(0.5, rel=1e-6)

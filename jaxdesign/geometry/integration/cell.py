@@ -1,156 +1,170 @@
-"""A basic set, split into groups of variables that share no constraint, and level by level."""
+"""A basic set in the user's units, with exact constraints: what integration cuts and intersects."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial, reduce
-from math import prod
+from functools import lru_cache
 
 import numpy as np
 
+from jaxdesign.algebra.exact import degree_of, fixed
+from jaxdesign.algebra.groups import Group, axes_of, restricted, tied
 from jaxdesign.algebra.polynomials import Frame, Polynomials
-from jaxdesign.geometry.domain import Piece
-from jaxdesign.geometry.integration.chart import ZERO, Chart
-from jaxdesign.geometry.integration.law import Law, Plan, discrete, disjoint_union, product
-from jaxdesign.geometry.integration.shapes import NoUniformLawError, chart_law
+from jaxdesign.algebra.varieties import irreducible_factors, normal_form
+from jaxdesign.geometry.combinations import combinations
+from jaxdesign.geometry.constraints import Face, Rule
+from jaxdesign.geometry.piece import Piece
+from jaxdesign.spec import rounding
 from jaxdesign.spec.polynomial import Terms
-from jaxdesign.spec.rounding import meant
-
-_MOST_COMBINATIONS = 2**20
-_MOST_SLICES = 2**10
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Constraints in the domain's coordinates z, and a box that holds the set."""
+    """A pinned variable counts as having one level, and stands in no polynomial."""
 
     inequalities: list[Terms]
-    equalities: list[Terms]  # other than those of the levels
-    levels: dict[int, set[Fraction]]
-    low: np.ndarray
+    equalities: list[Terms]
+    tests: list[Rule]  # the constraints on levels alone, which allow for their rounding
+    levels: dict[int, tuple[float, ...]]
+    low: np.ndarray  # a box that holds the set
     high: np.ndarray
-    units: np.ndarray  # the length of each axis of z in the user's units
 
     @classmethod
-    def of(cls, piece: Piece, frame: Frame) -> "Cell":
-        levels = {
-            axis: {
-                (meant(piece.part.levels[axis], v) - Fraction(frame.centre[axis]))
-                / Fraction(frame.half[axis])
-                for v in vs
-            }
-            for axis, vs in piece.levels.items()
-        }
-        inequalities = [frame.shift(g) for g in piece.inequalities]
-        equalities = [frame.shift(h) for h in piece.equalities]
-        low, high = frame.inward(piece.enclosure.low), frame.inward(piece.enclosure.high)
-        return cls(inequalities, equalities, levels, low, high, frame.half)
+    def of(cls, piece: Piece, *, among_others: bool) -> "Cell | None":
+        """None if it is empty. Among others, equal levels must be equal floats."""
+        face, stepped, box = piece.face, piece.levels.keys(), piece.enclosure
+        levels = {axis: (float(value),) for axis, value in face.pinned.items()} | piece.levels
+        varied, tests = {axis for axis in stepped if len(levels[axis]) > 1}, []
+        for rule in piece.rules:
+            if not rule.axes.isdisjoint(varied) and rule.axes <= levels.keys():
+                tests.append(rule)
+        inequalities, equalities = (
+            [p for p in own if not axes_of(p) <= stepped]
+            for own in (face.inequalities, face.equalities)
+        )
+        constrained = frozenset().union(*(rule.axes for rule in piece.rules))
+        for axis in stepped if among_others else stepped & constrained:
+            levels[axis] = _as_meant(piece.part.levels[axis], levels[axis])
+        cell = cls(inequalities, equalities, tests, levels, box.low, box.high)
+        return (
+            cell.at({axis: levels[axis][0] for axis in stepped - varied}) if face.possible else None
+        )
+
+    @property
+    def variety(self) -> tuple:
+        """Equal for two cells in normal form if, and only if, they can overlap in mass."""
+        return frozenset(self.levels), frozenset(frozenset(h.items()) for h in self.equalities)
+
+    @property
+    def constraints(self) -> frozenset:
+        """Equal for two cells on one variety that are the same but for their levels."""
+        inequalities = (frozenset(g.items()) for g in self.inequalities)
+        return frozenset([*inequalities, *((t.polynomial, t.is_equality) for t in self.tests)])
+
+    def groups(self, axes: Iterable[int]) -> tuple[Group, ...]:
+        """The axes that are not pinned, in groups that share no constraint."""
+        ties = [*map(axes_of, self.inequalities + self.equalities), *(t.axes for t in self.tests)]
+        return tied(ties, (axis for axis in axes if not self.is_pinned(axis)))
+
+    def is_pinned(self, axis: int) -> bool:
+        return len(self.levels.get(axis, ())) == 1
+
+    def on(self, axes: Sequence[int]) -> "Cell":
+        """The cell with only the constraints of a group."""
+        inequalities, equalities = (
+            [p for p in own if not axes_of(p).isdisjoint(axes)]
+            for own in (self.inequalities, self.equalities)
+        )
+        tests = [test for test in self.tests if not test.axes.isdisjoint(axes)]
+        return Cell(inequalities, equalities, tests, self.levels, self.low, self.high)
+
+    def at(self, values: Mapping[int, float]) -> "Cell | None":
+        """The slice at one level of each of these axes, which may pin others; None if empty."""
+        exact = {axis: rounding.meant(self.levels[axis], value) for axis, value in values.items()}
+        levels = self.levels | {axis: (value,) for axis, value in values.items()}
+        face = Face.of(self.inequalities, self.equalities, exact, self.levels)
+        levels |= {axis: (float(v),) for axis, v in face.pinned.items() if axis not in levels}
+        tests, settled = list[Rule](), list[Rule]()
+        for test in self.tests:
+            is_settled = all(len(levels[axis]) == 1 for axis in test.axes)
+            (settled if is_settled else tests).append(test)
+        if not face.possible or (settled and not self._passes(settled, levels)):
+            return None
+        return Cell(face.inequalities, face.equalities, tests, levels, self.low, self.high)
+
+    def among(self, axis: int, levels: tuple[float, ...]) -> "Cell | None":
+        """The cell with only these of an axis's levels; None if that leaves it empty."""
+        if levels == self.levels[axis]:
+            return self
+        if len(levels) == 1:
+            return self.at({axis: levels[0]})
+        return replace(self, levels=self.levels | {axis: levels})
 
     def meet(self, other: "Cell") -> "Cell | None":
-        """The intersection, or None if the boxes show it to be empty."""
+        """The intersection with a cell of the same variety and levels; None if the boxes miss."""
         low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)
         if (low > high).any():
             return None
-        shared = {a: self.levels[a] & other.levels[a] for a in self.levels.keys() & other.levels}
-        return Cell(
-            _distinct(self.inequalities + other.inequalities),
-            _distinct(map(_monic, self.equalities + other.equalities)),
-            self.levels | other.levels | shared,
-            low,
-            high,
-            self.units,
+        fresh = [g for g in other.inequalities if g not in self.inequalities]
+        tests = self.tests + other.tests
+        return Cell(self.inequalities + fresh, self.equalities, tests, self.levels, low, high)
+
+    def components(self) -> Iterator["Cell"]:
+        """Cells in normal form with this one as their union: no equality of theirs has factors.
+
+        An equality that is the product of two is a union of two surfaces, which may be shared with
+        another part; and a repeated factor has no gradient to give the surface an area.
+        """
+        equalities = normal_form(self.equalities)
+        cell = replace(self, equalities=equalities).at({}) if equalities is not None else None
+        if cell is None:
+            return
+        if len(cell.levels) > len(self.levels):
+            yield from cell.components()
+            return
+        for h in (h for h in cell.equalities if degree_of(h) > 1):
+            factors = irreducible_factors(h)
+            if len(factors) > 1 or degree_of(factors[0]) < degree_of(h):
+                others = [other for other in cell.equalities if other is not h]
+                for factor in factors:
+                    yield from replace(cell, equalities=[*others, factor]).components()
+                return
+        yield cell
+
+    def settings(self, axes: Sequence[int], limit: int) -> np.ndarray | None:
+        """The combinations of levels on these axes that pass the tests; None if over `limit`.
+
+        A test that has any other axis with several levels is left for later.
+        """
+        tests = [t for t in self.tests if all(a in axes or self.is_pinned(a) for a in t.axes)]
+        every = dict.fromkeys([*axes, *(axis for test in tests for axis in test.axes)])
+        points = combinations({a: self.levels[a] for a in every}, tests, len(self.low), limit)
+        return None if points is None else points[:, : len(axes)]
+
+    def frame(self, axes: Sequence[int]) -> Frame:
+        """The frame of the cell's box on these axes."""
+        return Frame.around(self.low[list(axes)], self.high[list(axes)])
+
+    def stack(self, axes: Sequence[int]) -> tuple[Polynomials, np.ndarray]:
+        """The constraints and tests of a group, in its `frame`; and which are equalities."""
+        rows = [(g, False) for g in self.inequalities] + [(h, True) for h in self.equalities]
+        for test in self.tests:
+            pins = {a: Fraction(self.levels[a][0]) for a in test.axes if a not in axes}
+            rows.append((fixed(test.terms, pins), test.is_equality))
+        frame = self.frame(axes)
+        own = [frame.shift(restricted(terms, axes)) for terms, _ in rows]
+        return Polynomials.stack(own, len(axes), unit=True), np.array(
+            [kind for _, kind in rows], bool
         )
 
-    def fix(self, axis: int, value: Fraction) -> "Cell":
-        """The slice at one level."""
-        return replace(
-            self,
-            inequalities=[_substitute(g, axis, value) for g in self.inequalities],
-            equalities=[_substitute(h, axis, value) for h in self.equalities],
-            levels=self.levels | {axis: {value}},
-        )
-
-    def stack(self, axes: list[int], frame: Frame) -> tuple[Polynomials, np.ndarray]:
-        """The constraints on a group of axes, in the frame; and which are equalities."""
-        g, h = (
-            [t for t in ts if _axes(t) & {*axes}] for ts in (self.inequalities, self.equalities)
-        )
-        own = [frame.shift({tuple(e[a] for a in axes): c for e, c in t.items()}) for t in g + h]
-        return Polynomials.stack(own, len(axes), unit=True), np.arange(len(own)) >= len(g)
+    def _passes(self, tests: list[Rule], levels: dict[int, tuple[float, ...]]) -> bool:
+        point, doubts = np.zeros((2, 1, len(self.low)))
+        for axis in frozenset().union(*(test.axes for test in tests)):
+            point[0, axis] = levels[axis][0]
+            doubts[:, axis] = rounding.doubt(self.levels[axis], point[:, axis])
+        return all(test.holds(point, doubts)[0] for test in tests)
 
 
-def cell_law(plan: Plan, cell: Cell, axes: list[int]) -> Law | None:
-    """The law on these axes, which share no constraint with the others. None if it has no mass."""
-    if any(sum(g.values()) < 0 for g in cell.inequalities if not _axes(g)):
-        return None
-    if any(h and not _axes(h) for h in cell.equalities):
-        return None
-    groups, laws = _groups(cell, axes), []
-    for group in groups:
-        if (law := _group_law(plan, cell, group)) is None:
-            return None
-        laws.append(law)
-    order = np.argsort(np.concatenate(groups))
-    return reduce(partial(product, plan), laws).mapped(lambda z: z[:, order])
-
-
-def highest(laws: Iterable[Law | None]) -> list[Law]:
-    """The laws of the highest dimension, beside which the others have no mass."""
-    found = [law for law in laws if law is not None]
-    top = max((law.dimension for law in found), default=0)
-    return [law for law in found if law.dimension == top]
-
-
-def _group_law(plan: Plan, cell: Cell, axes: list[int]) -> Law | None:
-    stepped = [axis for axis in axes if axis in cell.levels]
-    count = prod(len(cell.levels[axis]) for axis in stepped)
-    if count > (_MOST_COMBINATIONS if stepped == axes else _MOST_SLICES):
-        raise NoUniformLawError(f"its constraints tie {count:,} combinations of levels together")
-    if stepped == axes:
-        return _combinations(plan, cell, axes)
-    if stepped:
-        slices = (cell.fix(stepped[0], value) for value in sorted(cell.levels[stepped[0]]))
-        laws = highest(cell_law(plan, one, axes) for one in slices)
-        return disjoint_union(plan, laws) if laws else None
-    frame = Frame.around(cell.low[axes], cell.high[axes])
-    chart = Chart.build(*cell.stack(axes, frame), frame.half * cell.units[axes])
-    law = chart and chart_law(plan, chart)
-    return law.mapped(frame.outward) if law else None
-
-
-def _combinations(plan: Plan, cell: Cell, axes: list[int]) -> Law | None:
-    """The law on the combinations of levels that meet the constraints."""
-    grids = np.meshgrid(*(np.array(sorted(cell.levels[axis]), float) for axis in axes))
-    points = np.column_stack([grid.ravel() for grid in grids])
-    constraints, equality = cell.stack(axes, Frame(np.zeros(len(axes)), np.ones(len(axes))))
-    values = constraints.values(points)
-    points = points[(np.where(equality, np.abs(values), -values) <= ZERO).all(axis=1)]
-    return discrete(plan, points) if len(points) else None
-
-
-def _groups(cell: Cell, axes: list[int]) -> list[list[int]]:
-    groups = [{axis} for axis in axes]
-    for tied in map(_axes, cell.inequalities + cell.equalities):
-        if joined := [group for group in groups if group & tied]:
-            groups = [group for group in groups if not group & tied] + [set().union(*joined)]
-    return sorted(map(sorted, groups))
-
-
-def _axes(terms: Terms) -> set[int]:
-    return {axis for exponent in terms for axis, power in enumerate(exponent) if power}
-
-
-def _substitute(terms: Terms, axis: int, value: Fraction) -> Terms:
-    result: Terms = {}
-    for exponent, coefficient in terms.items():
-        rest = (*exponent[:axis], 0, *exponent[axis + 1 :])
-        result[rest] = result.get(rest, 0) + coefficient * value ** exponent[axis]
-    return {exponent: c for exponent, c in result.items() if c}
-
-
-def _monic(terms: Terms) -> Terms:
-    return {exponent: c / terms[max(terms)] for exponent, c in terms.items()}
-
-
-def _distinct(polynomials: Iterable[Terms]) -> list[Terms]:
-    return list({frozenset(terms.items()): terms for terms in polynomials}.values())
+@lru_cache(maxsize=256)
+def _as_meant(every: tuple[float, ...], levels: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(dict.fromkeys(float(rounding.meant(every, level)) for level in levels))

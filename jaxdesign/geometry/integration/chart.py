@@ -38,6 +38,14 @@ class Chart(NamedTuple):
         rest = constraints._replace(coefficients=constraints.coefficients[:, kept])
         return chart._replace(constraints=rest, equality=equality[kept])
 
+    def within_box(self) -> "Chart":
+        """The chart without the inequalities that hold on all of its box [-1, 1]ᵏ."""
+        zero = np.zeros(len(self.directions))
+        least = self.values(zero) - np.abs(self.gradients(zero)).sum(axis=1)
+        kept = self.equality | (self.constraints.degrees > 1) | (least < -ZERO)
+        rest = self.constraints._replace(coefficients=self.constraints.coefficients[:, kept])
+        return self._replace(constraints=rest, equality=self.equality[kept])
+
     def outward(self, y: np.ndarray) -> np.ndarray:
         return self.origin + y @ self.directions
 

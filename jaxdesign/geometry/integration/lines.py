@@ -3,80 +3,48 @@
 Independent scramblings give the error. A surface is met by lines along every axis in turn.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.stats import qmc
 
-from jaxdesign.algebra.basis import Basis
 from jaxdesign.geometry.integration.chart import ZERO, Chart
-from jaxdesign.geometry.integration.law import (
-    SAMPLE_SIZE,
-    Law,
-    Plan,
-    balanced,
-    draw,
-    integrate,
-    relative_size,
-)
+from jaxdesign.geometry.integration.estimate import TRIALS, Estimate, Segments
+from jaxdesign.geometry.integration.plan import Plan
 
-SCRAMBLINGS = 8
-# The stated error is this many standard errors: Student's 99% point for that many scramblings.
-CONFIDENCE = 3.5
-_LOG2_LINES = 12
+# The lines along each axis that find which one meets the set most evenly.
 _LOG2_PILOT_LINES = 8
+# Among more axes than this, the best is little better than the best of a few.
+_PILOT_AXES = 8
+# Between these dimensions Sobol points gain little on random ones, and lines are still cheap.
+_MIDDLING, _LOG2_MORE_LINES = (4, 12), 3
 # The box is widened a little, so that a surface along one of its faces is met too.
 _REACH = 1 + 1e-9
 
 
-class Segments(NamedTuple):
-    """Stretches of lines inside the set, each with the mass that it stands for."""
-
-    starts: np.ndarray
-    spans: np.ndarray  # zero where a line only crosses a surface
-    masses: np.ndarray
-
-    @classmethod
-    def join(cls, several: list["Segments"]) -> "Segments":
-        return cls(*map(np.concatenate, zip(*several, strict=True)))
-
-    def at(self, rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        return self.starts[rows] + shares[:, None] * self.spans[rows]
-
-    def integrals(self, basis: Basis) -> np.ndarray:
-        nodes, weights = np.polynomial.legendre.leggauss(
-            basis.degree + 1 if self.spans.any() else 1
-        )
-        terms = [
-            integrate(basis, self.starts + (1 + node) / 2 * self.spans, weight / 2 * self.masses)
-            for node, weight in zip(nodes, weights, strict=True)
-        ]
-        return np.sum(terms, axis=0)
+def along_lines(chart: Chart, plan: Plan, axis: int) -> Estimate | None:
+    """The measure on a set with volume, from lines along an axis; None if no line meets it."""
+    k = len(chart.directions)
+    log2_count = plan.effort.log2_lines + _LOG2_MORE_LINES * (_MIDDLING[0] <= k <= _MIDDLING[1])
+    # In one variable the one line is the whole space.
+    lines = (_lines(plan, k, axis, log2_count) for _ in range(TRIALS if k > 1 else 1))
+    return _estimate([_chords(chart, feet, axis) for feet in lines], k)
 
 
-def along_lines(plan: Plan, chart: Chart) -> Law | None:
-    """The law on a set with at most one equality; None if no line meets it."""
-    k, surface = len(chart.directions), bool(chart.equality.any())
-    if surface:
-        trials = [_surface(plan, chart) for _ in range(SCRAMBLINGS)]
-    else:
-        pilots = [_chords(chart, _lines(plan, k, a, _LOG2_PILOT_LINES), a) for a in range(k)]
-        axis = int(np.argmax([_effective_count(pilot.masses) for pilot in pilots]))
-        lines = (_lines(plan, k, axis, _LOG2_LINES) for _ in range(SCRAMBLINGS))
-        trials = [_chords(chart, feet, axis) for feet in lines]
-    every = Segments.join(trials)
-    if not len(every.masses):
-        return None
-    probes = every.at(balanced(plan, len(every.masses)), plan.rng.beta(0.5, 0.5, plan.probes))
-    sample = every.at(draw(plan, every.masses), plan.rng.random(SAMPLE_SIZE))
-    basis = Basis.orthonormal(probes, plan.degree)
-    estimates = np.array([trial.integrals(basis) for trial in trials])
-    mean = estimates.mean(axis=0)
-    law = Law.from_integrals(basis, mean, k - surface, probes, sample)
-    if k == 1:  # The one line is the whole space.
-        return law
-    spread = np.linalg.norm([relative_size(estimate - mean, mean) for estimate in estimates])
-    return law._replace(error=CONFIDENCE * float(spread / np.sqrt(SCRAMBLINGS * (SCRAMBLINGS - 1))))
+def across_lines(chart: Chart, plan: Plan) -> Estimate | None:
+    """The measure on a set with one equality; None if no line meets it."""
+    k = len(chart.directions)
+    return _estimate([_surface(plan, chart) for _ in range(TRIALS if k > 1 else 1)], k - 1)
+
+
+def best_axis(chart: Chart, plan: Plan) -> tuple[int, float]:
+    """The axis along which lines meet a set with volume best, and the share of them that count."""
+    k = len(chart.directions)
+    axes = plan.rng.permutation(k)[:_PILOT_AXES].tolist()
+    pilots = (_chords(chart, _lines(plan, k, axis, _LOG2_PILOT_LINES), axis) for axis in axes)
+    counts = [_effective_count(pilot.masses) for pilot in pilots]
+    return axes[int(np.argmax(counts))], max(counts) / 2**_LOG2_PILOT_LINES
+
+
+def _estimate(trials: list[Segments], dimension: int) -> Estimate | None:
+    return Estimate(trials, dimension) if any(trial.masses.any() for trial in trials) else None
 
 
 def _effective_count(masses: np.ndarray) -> float:
@@ -88,6 +56,8 @@ def _lines(plan: Plan, k: int, axis: int, log2_count: int) -> np.ndarray:
     """Where lines along the axis cross the middle of the box."""
     if k == 1:
         return np.zeros((1, 1))
+    from scipy.stats import qmc  # It is slow to import.
+
     across = qmc.Sobol(k - 1, rng=plan.rng).random_base2(log2_count)
     return np.insert(2 * across - 1, axis, 0.0, axis=1)
 
@@ -109,7 +79,7 @@ def _surface(plan: Plan, chart: Chart) -> Segments:
     """Crossings of the surface. Each axis takes the share nₐ² of the area, so no mass is large."""
     k, row, found = len(chart.directions), int(chart.equality.argmax()), []
     for axis in range(k):
-        feet = _lines(plan, k, axis, _LOG2_LINES)
+        feet = _lines(plan, k, axis, plan.effort.log2_lines)
         roots = _roots(chart, feet, axis)[row]
         line, which = np.nonzero((roots.imag == 0) & (np.abs(roots) <= _REACH))
         points = feet[line] + roots.real[line, which, None] * np.eye(k)[axis]
@@ -124,7 +94,7 @@ def _surface(plan: Plan, chart: Chart) -> Segments:
 
 def _roots(chart: Chart, feet: np.ndarray, axis: int) -> list[np.ndarray]:
     """For each constraint, its complex roots along each line."""
-    nodes = np.polynomial.chebyshev.chebpts1(chart.constraints.degrees.max() + 1)
+    nodes = np.polynomial.chebyshev.chebpts1(chart.constraints.degrees.max(initial=0) + 1)
     values = chart.values(feet[:, None] + nodes[:, None] * np.eye(feet.shape[1])[axis])
     roots = []
     for powers in (np.linalg.inv(np.vander(nodes)) @ values).transpose(2, 0, 1):

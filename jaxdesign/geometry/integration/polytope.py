@@ -1,4 +1,4 @@
-"""The exact law on a polytope, as a sum over the simplices of a triangulation."""
+"""The triangulation of a polytope."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -7,17 +7,12 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.spatial import HalfspaceIntersection, QhullError
 
-from jaxdesign.algebra.basis import Basis
-from jaxdesign.geometry.integration.law import Law, Plan, balanced, draw
-from jaxdesign.geometry.integration.standard import simplex
-
 # Distances are in a box of half-width 1. A vertex this near to a wall lies on it, and a polytope
 # with no larger ball inside has no volume.
 ON_WALL = 1e-10
 # Above this dimension only a polytope that is nearly a simplex has few enough vertices.
 _MOST_DIMENSIONS = 8
 _SPARE_WALLS = 3
-_MOST_SIMPLICES = 6000
 
 
 def interior_point(normals: np.ndarray, offsets: np.ndarray) -> np.ndarray | None:
@@ -32,14 +27,21 @@ def interior_point(normals: np.ndarray, offsets: np.ndarray) -> np.ndarray | Non
     return centre if (normals @ centre + offsets).min() > ON_WALL else None
 
 
-def triangulate(normals: np.ndarray, offsets: np.ndarray, centre: np.ndarray) -> np.ndarray | None:
-    """The corners of simplices that tile the polytope, shape (s, k + 1, k); None if too many."""
+def triangulate(
+    normals: np.ndarray, offsets: np.ndarray, centre: np.ndarray, most: int
+) -> np.ndarray | None:
+    """The corners of simplices that tile the polytope, shape (s, k + 1, k); None if over `most`."""
     k = len(centre)
     if k == 1:
         ends = -offsets * normals[:, 0]
         return np.array([[[ends[normals[:, 0] > 0].max()], [ends[normals[:, 0] < 0].min()]]])
     if k > _MOST_DIMENSIONS:
-        normals, offsets = _needed(normals, offsets)
+        # A plane is a facet for certain if the foot of the centre on it is inside all the others.
+        heights = normals @ centre + offsets
+        sure = (heights - heights[:, None] * (normals @ normals.T) <= ON_WALL).sum(axis=1) == 1
+        if sure.sum() > k + _SPARE_WALLS:
+            return None
+        normals, offsets = _needed(normals, offsets, sure)
         if len(normals) > k + _SPARE_WALLS:
             return None
     try:
@@ -48,33 +50,11 @@ def triangulate(normals: np.ndarray, offsets: np.ndarray, centre: np.ndarray) ->
         return None
     touching, first = np.unique(found @ normals.T + offsets <= ON_WALL, axis=0, return_index=True)
     walls = [frozenset(np.flatnonzero(column).tolist()) for column in touching.T]
-    cells = list(islice(_pull(frozenset(range(len(first))), walls, {}), _MOST_SIMPLICES + 1))
+    cells = list(islice(_pull(frozenset(range(len(first))), walls, {}), most + 1))
     # Vertices that rounding cannot tell apart leave a face with too few corners.
-    if len(cells) > _MOST_SIMPLICES or any(len(cell) != k + 1 for cell in cells):
+    if len(cells) > most or any(len(cell) != k + 1 for cell in cells):
         return None
     return found[first][np.array(cells)]
-
-
-def tiled(plan: Plan, corners: np.ndarray) -> Law:
-    """The law on the simplices of `triangulate`."""
-    k = corners.shape[2]
-    unit, apexes, edges = simplex(plan, k), corners[:, 0], corners[:, 1:] - corners[:, :1]
-    volumes = unit.mass * np.abs(np.linalg.det(edges))
-    if len(corners) == 1:
-        return unit.mapped(lambda y: apexes[0] + y @ edges[0], volumes[0] / unit.mass)
-
-    def scatter(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        return apexes[cells] + np.einsum("ij,ijk->ik", points, edges[cells])
-
-    probes = scatter(unit.probes, balanced(plan, len(corners)))
-    basis, reader = Basis.orthonormal(probes, plan.degree), unit.reader()
-    integrals = np.zeros((len(reader),) * 2)
-    for apex, edge, volume in zip(apexes, edges, volumes, strict=True):
-        coefficients = reader @ basis(apex + unit.probes @ edge)
-        integrals += volume * coefficients.T @ coefficients
-    return Law.from_integrals(
-        basis, integrals, k, probes, scatter(unit.sample, draw(plan, volumes))
-    )
 
 
 def _pull(
@@ -93,11 +73,13 @@ def _pull(
             yield (apex, *cell)
 
 
-def _needed(normals: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _needed(
+    normals: np.ndarray, offsets: np.ndarray, sure: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The walls that the others do not imply."""
     kept = np.ones(len(normals), bool)
-    for row, (normal, offset) in enumerate(zip(normals, offsets, strict=True)):
-        kept[row] = False
+    for row in np.flatnonzero(~sure):
+        normal, offset, kept[row] = normals[row], offsets[row], False
         lowest = linprog(normal, -normals[kept], offsets[kept], bounds=(None, None))
         kept[row] = not lowest.success or lowest.fun + offset < -ON_WALL
     return normals[kept], offsets[kept]
