@@ -1,53 +1,117 @@
-"""Exact arithmetic on polynomials, whose coefficients are integers or fractions."""
+"""Exact arithmetic on polynomials, whose coefficients are integers or fractions.
+
+It is done on `Poly`, whose monomials list only their factors and so cost nothing for the variables
+that they lack. The functions on `Terms`, the form that `spec` gives, go through that.
+"""
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import lru_cache
+from typing import Any
 
 from jaxdesign.algebra.groups import axes_of, monomial_axes
 from jaxdesign.spec.polynomial import Terms
 
-
-def vanishing(roots: Iterable[Fraction], axis: int, n: int) -> Terms:
-    """The monic polynomial in one of n variables with these roots."""
-    coefficients = [Fraction(1)]
-    for root in roots:
-        pairs = zip([Fraction(0), *coefficients], [*coefficients, Fraction(0)], strict=True)
-        coefficients = [up - root * same for up, same in pairs]
-    before, after = (0,) * axis, (0,) * (n - axis - 1)
-    return {(*before, power, *after): c for power, c in enumerate(coefficients) if c}
+# The sorted axes of the factors: x0² x3 is (0, 0, 3), and the degree is the length.
+Monomial = tuple[int, ...]
+# No coefficient is zero. They are integers or fractions.
+Poly = dict[Monomial, Any]
 
 
-def fixed(terms: Terms, values: Mapping[int, Fraction]) -> Terms:
-    """The polynomial with these values put in for the variables of some axes."""
-    if axes_of(terms).isdisjoint(values):
-        return terms
-    result: Terms = {}
-    for exponent, coefficient in terms.items():
-        axes = [axis for axis in monomial_axes(exponent) if axis in values]
-        if all(values[axis] for axis in axes):
-            powers = list(exponent)
-            for axis in axes:
-                coefficient, powers[axis] = coefficient * values[axis] ** exponent[axis], 0
-            key = tuple(powers)
-            result[key] = result[key] + coefficient if key in result else coefficient
-    return {exponent: c for exponent, c in result.items() if c}
+@lru_cache(maxsize=16384)
+def monomial(exponent: tuple[int, ...]) -> Monomial:
+    return tuple(axis for axis, power in enumerate(exponent) for _ in range(power))
+
+
+def combine(*weighted: tuple[int, Poly]) -> Poly:
+    """The sum of weight * polynomial."""
+    total: Poly = {}
+    for weight, poly in weighted:
+        for m, c in poly.items():
+            term = c if weight == 1 else weight * c
+            total[m] = total[m] + term if m in total else term
+    return {m: c for m, c in total.items() if c}
+
+
+def multiply(left: Poly, right: Poly) -> Poly:
+    total: Poly = {}
+    for m, c in left.items():
+        for k, d in right.items():
+            key = tuple(sorted(m + k))
+            total[key] = total[key] + c * d if key in total else c * d
+    return {m: c for m, c in total.items() if c}
+
+
+def by_power(poly: Poly, axis: int) -> list[Poly]:
+    """The coefficients of 1, x, x², ... for the variable x of `axis`."""
+    parts: list[Poly] = [{}]
+    for m, c in poly.items():
+        power = m.count(axis)
+        while len(parts) <= power:
+            parts.append({})
+        parts[power][tuple(a for a in m if a != axis) if power else m] = c
+    return parts
+
+
+def substitute(poly: Poly, axis: int, numerator: Poly, denominator: int = 1) -> Poly:
+    """qᵈ·poly at x = p / q, where d is the degree in x. By Horner's rule,
+
+    qᵈ · Σ aₖ (p / q)ᵏ = (… (a_d·p + a_(d−1)·q)·p + …)·p + a₀·qᵈ.
+    """
+    *lower, total = by_power(poly, axis)
+    weight = 1
+    for part in reversed(lower):
+        weight *= denominator
+        total = combine((1, multiply(total, numerator)), (weight, part))
+    return total
 
 
 def degree_of(terms: Terms) -> int:
     return max(map(sum, terms), default=0)
 
 
+def vanishing(roots: Iterable[Fraction], axis: int, n: int) -> Terms:
+    """The monic polynomial in one of n variables with these roots."""
+    product: Poly = {(): Fraction(1)}
+    for root in roots:
+        product = multiply(product, {(): -root, (axis,): 1})
+    return _terms(product, n)
+
+
+def shifted(terms: Terms, lines: Mapping[int, tuple[Fraction, Fraction]]) -> Terms:
+    """The polynomial in u, where x = origin + step·u on each axis of `lines`."""
+    return _composed(terms, {a: {(): origin, (a,): step} for a, (origin, step) in lines.items()})
+
+
+def fixed(terms: Terms, values: Mapping[int, Fraction]) -> Terms:
+    """The polynomial with these values put in for the variables of some axes."""
+    # Most values are 0, which takes a term away with no arithmetic.
+    kept = {e: c for e, c in terms.items() if all(values.get(a, 1) for a in monomial_axes(e))}
+    return _composed(kept, {axis: {(): values[axis]} for axis in axes_of(kept) if axis in values})
+
+
 def substituted(terms: Terms, axis: int, value: Terms) -> Terms:
-    """The polynomial with another put in for one variable, by Horner's rule."""
-    top = max((exponent[axis] for exponent in terms), default=0)
-    if not top:
+    """The polynomial with another put in for one variable."""
+    return _composed(terms, {axis: _poly(value)})
+
+
+def _composed(terms: Terms, values: Mapping[int, Poly]) -> Terms:
+    if not terms or not values:
         return terms
-    total: Terms = {}
-    for power in range(top, -1, -1):
-        product = {(*e[:axis], 0, *e[axis + 1 :]): c for e, c in terms.items() if e[axis] == power}
-        for e, c in total.items():
-            for f, d in value.items():
-                key = tuple(a + b for a, b in zip(e, f, strict=True))
-                product[key] = product.get(key, 0) + c * d
-        total = product
-    return {exponent: c for exponent, c in total.items() if c}
+    poly = _poly(terms)
+    for axis, value in values.items():
+        poly = substitute(poly, axis, value)
+    return _terms(poly, len(next(iter(terms))))
+
+
+def _poly(terms: Terms) -> Poly:
+    return {monomial(exponent): c for exponent, c in terms.items()}
+
+
+def _terms(poly: Poly, n: int) -> Terms:
+    return {_exponent(m, n): c for m, c in poly.items()}
+
+
+@lru_cache(maxsize=16384)
+def _exponent(factors: Monomial, n: int) -> tuple[int, ...]:
+    return tuple(map(factors.count, range(n)))

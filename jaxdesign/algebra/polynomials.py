@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxdesign.algebra.exact import shifted
 from jaxdesign.algebra.groups import axes_of
 from jaxdesign.spec.polynomial import Terms
 
@@ -39,28 +39,15 @@ class Frame(NamedTuple):
 
     def shift(self, terms: Terms) -> Terms:
         """The same polynomial in z. Exact, so a small region far from 0 loses no digits."""
-        for axis in sorted(axes_of(terms)):
-            if (line := (self.centre[axis], self.half[axis])) != (0, 1):
-                terms = _substitute(terms, axis, *line)
-        return terms
-
-
-def _substitute(terms: Terms, axis: int, centre: float, half: float) -> Terms:
-    result: Terms = {}
-    for exponent, coefficient in terms.items():
-        for power, weight in _binomial(centre, half, exponent[axis]):
-            key = (*exponent[:axis], power, *exponent[axis + 1 :])
-            term = coefficient * weight if exponent[axis] else coefficient
-            result[key] = result[key] + term if key in result else term
-    return {exponent: c for exponent, c in result.items() if c}
+        lines = {a: (self.centre[a], self.half[a]) for a in sorted(axes_of(terms))}
+        return shifted(
+            terms, {a: _exact_line(*line) for a, line in lines.items() if line != (0, 1)}
+        )
 
 
 @lru_cache(maxsize=1024)
-def _binomial(centre: float, half: float, power: int) -> list[tuple[int, Fraction]]:
-    """The non-zero coefficients of (centre + half * z)^power."""
-    c, h = Fraction(centre), Fraction(half)
-    lowest = 0 if centre else power
-    return [(k, comb(power, k) * c ** (power - k) * h**k) for k in range(lowest, power + 1)]
+def _exact_line(centre: float, half: float) -> tuple[Fraction, Fraction]:
+    return Fraction(float(centre)), Fraction(float(half))
 
 
 class Polynomials(NamedTuple):

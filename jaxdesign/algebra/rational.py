@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxdesign.errors import TooLargeError
 
+# The root of the largest float, with room for a sum of squares.
 _LARGEST = 1e150
 
 

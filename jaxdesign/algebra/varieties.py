@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxdesign.algebra.exact import degree_of, substituted
-from jaxdesign.algebra.groups import axes_of, monomial_axes, restricted
+from jaxdesign.algebra.exact import degree_of, monomial, substituted
+from jaxdesign.algebra.groups import axes_of, restricted
 from jaxdesign.algebra.polynomials import graded
 from jaxdesign.spec.polynomial import Terms
 
@@ -49,7 +49,7 @@ def _rank(quadric: Terms) -> int:
     """At most the rank of the symmetric matrix Q with quadric = (x, 1)ᵀ Q (x, 1)."""
     matrix, size = np.zeros((len(next(iter(quadric))) + 1,) * 2), max(map(abs, quadric.values()))
     for exponent, coefficient in quadric.items():
-        i, j, *_ = *(a for a in monomial_axes(exponent) for _ in range(exponent[a])), -1, -1
+        i, j, *_ = *monomial(exponent), -1, -1
         matrix[i, j] = coefficient / size
     return int(np.linalg.matrix_rank(matrix + matrix.T, rtol=_RANK))
 

@@ -36,8 +36,9 @@ def bound(
     if claim is None:
         return box
     if levels and not _holds(claim, box) and max(map(len, levels.values())) <= MOST_ROOTS:
+        # A claim may rest on exact algebra with all the constraints, those on levels alone too.
         with suppress(EmptySpaceError):
-            box = _between_levels(rules, levels, names, box)
+            box = _between_levels(rules, levels, levels, names, box)
     return Enclosure(claim.low, claim.high, box.proved and _holds(claim, box))
 
 
@@ -84,16 +85,25 @@ def _around_levels(rules: Sequence[Rule], levels: Levels, names: Sequence[str]) 
             for side in _range(axis, n, own, levels[axis], widened=axis in unlisted)
         ]
         box = _enclose(rest, ranges, [], names)
-        margins = np.zeros(n)
-        for axis, own in possible.items():
-            margins[axis] = rounding.doubt(levels[axis], np.array([own[0], own[-1]])).max()
-        before = possible
-        possible = within(before, Enclosure(box.low - margins, box.high + margins, box.proved))
+        before, possible = possible, _near(possible, levels, box)
         if possible == before:
             break
+    ranged = [rule for rule in rules if not rule.axes <= levels.keys()]
+    mixed = {axis: possible[axis] for rule in ranged for axis in rule.axes if axis in levels}
+    if 0 < sum(map(len, mixed.values())) <= MOST_ROOTS:
+        box = _between_levels(ranged, mixed, levels, names, box)
+        possible = _near(possible, levels, box)
     for axis, own in possible.items():
         box.low[axis], box.high[axis] = below(exact(own[0])), above(exact(own[-1]))
     return box
+
+
+def _near(possible: Levels, every: Levels, box: Enclosure) -> dict[int, tuple[float, ...]]:
+    """Those of the possible levels that are in the box, or as near to it as they are in doubt."""
+    margins = np.zeros(len(box.low))
+    for axis, own in possible.items():
+        margins[axis] = rounding.doubt(every[axis], np.array([own[0], own[-1]])).max()
+    return within(possible, Enclosure(box.low - margins, box.high + margins, box.proved))
 
 
 def _range(
@@ -109,14 +119,16 @@ def _range(
 
 
 def _between_levels(
-    rules: Sequence[Rule], levels: Levels, names: Sequence[str], box: Enclosure
+    rules: Sequence[Rule], possible: Levels, every: Levels, names: Sequence[str], box: Enclosure
 ) -> Enclosure:
     """The box narrowed by the gaps between levels, through the polynomials that vanish on them."""
     zeros = [
-        vanishing([rounding.meant(own, level) for level in own], axis, len(names))
-        for axis, own in levels.items()
+        vanishing([rounding.meant(every[axis], level) for level in own], axis, len(names))
+        for axis, own in possible.items()
     ]
-    finer = _enclose(rules, [], zeros, names)
+    others = (item for item in every.items() if item[0] not in possible)
+    ranges = [side for a, own in others for side in _range(a, len(names), own, own, widened=False)]
+    finer = _enclose(rules, ranges, zeros, names)
     if not finer.proved:
         return box
     if not box.proved:

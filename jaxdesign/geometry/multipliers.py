@@ -18,10 +18,15 @@ from jaxdesign.geometry.region import Region
 # factor m + i is 1 - zᵢ², which says that the part lies within its proved box on axis i.
 Multiplier = tuple[int, ...]
 
+# Each product is a block of the relaxation. These allow all the pairs of 16 facets, and of 4 curved
+# constraints, whose products have a high degree and so tighten less.
 MOST_PRODUCTS = 120
 MOST_CURVED_PRODUCTS = 6
+# A constraint that touches the box must not be taken for slack, whatever the rounding of the box.
 _SLACK = 1.001
+# Constraints have coefficients of size 1, so a smaller residual than this is rounding.
 _DEPENDENT = 1e-11
+# A smaller curvature than this bounds nothing to any purpose, and a smaller 1 + cosine is a line.
 _DEFINITE = 1e-9
 
 
@@ -57,7 +62,7 @@ def choose(region: Region, order: int, groups: Sequence[Group] | None = None) ->
     owners = np.zeros(n, int)
     for owner, group in enumerate(groups or ()):
         owners[list(group)] = owner
-    owners = owners[constraints.uses.argmax(axis=1)]
+    owners = owners[region.split().uses.argmax(axis=1)]
     every = [(i, j) for i, j in combinations(flat, 2) if owners[i] == owners[j]]
     oblique = [pair for pair in every if pair in ranges or not plain.issuperset(pair)]
     # The ranges alone are tight on a box, and every further block costs time.
@@ -81,7 +86,9 @@ def _facets(affine: np.ndarray, flat: list[int], planes: np.ndarray) -> tuple[li
 
     def in_cone(vector: np.ndarray, rows: np.ndarray) -> bool:
         generators = np.vstack([rows, planes[:, : len(vector)], -planes[:, : len(vector)]])
-        return bool(nnls(generators.T, vector)[1] <= _DEPENDENT)
+        # The residual that nnls reports can be wrong for dependent columns, so it is recomputed.
+        residual = nnls(generators.T, vector)[0] @ generators - vector
+        return bool(np.linalg.norm(residual) <= _DEPENDENT)
 
     n, kept = affine.shape[1] - 1, list(flat)
     for j in reversed(flat):

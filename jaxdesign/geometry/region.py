@@ -12,6 +12,8 @@ from jaxdesign.geometry.holes import Hole
 from jaxdesign.geometry.linearised import dot
 
 # Distances are first-order ones, |g| / |∇g|, in the coordinates of the part's own box.
+# A point counts as on a constraint well above the rounding of an ascent or a Newton step, and as
+# inside within some hundred roundings of the constraint's value.
 ON_BOUNDARY = 1e-9
 INSIDE = 1e-13
 # A gradient is never counted as shorter than this, so cusps and apexes have a distance too.
@@ -20,12 +22,12 @@ SHORTEST_GRADIENT = 1e-9
 SINGULAR = 1e-7
 _NOISE = 4e-15
 # Wider than [-1, 1], so the keys of two axes never mix.
-_RUNG = 4.0
+_STRIDE = 4.0
 # With this many entries in all its normals, a region is quicker to project on than to split.
 _SMALL = 32
 
 
-class Ladder(NamedTuple):
+class LevelTable(NamedTuple):
     """The levels of several axes in one sorted table, so that one search finds all the nearest."""
 
     values: np.ndarray  # (K,): those of one axis after another, within [-1, 1]
@@ -33,16 +35,18 @@ class Ladder(NamedTuple):
     offsets: np.ndarray  # (n,): of each axis; 0 if it has no levels
 
     @classmethod
-    def of(cls, levels: Mapping[int, np.ndarray], n: int) -> "Ladder":
+    def of(cls, levels: Mapping[int, np.ndarray], n: int) -> "LevelTable":
         values, offsets = [levels[axis] for axis in sorted(levels)], np.zeros(n)
-        offsets[sorted(levels)] = _RUNG * np.arange(1, len(levels) + 1)
-        keys = [np.r_[own[:-1] / 2 + own[1:] / 2, _RUNG / 2] for own in values]
+        offsets[sorted(levels)] = _STRIDE * np.arange(1, len(levels) + 1)
+        keys = [np.r_[own[:-1] / 2 + own[1:] / 2, _STRIDE / 2] for own in values]
         shifts = np.repeat(offsets[offsets > 0], list(map(len, values)))
         return cls(np.concatenate(values), np.concatenate(keys) + shifts, offsets)
 
     def on(self, axis: int) -> np.ndarray:
         """The levels of one axis."""
-        first, last = np.searchsorted(self.keys, self.offsets[axis] + _RUNG * np.array([-0.4, 0.6]))
+        first, last = np.searchsorted(
+            self.keys, self.offsets[axis] + _STRIDE * np.array([-0.4, 0.6])
+        )
         return np.unique(self.values[first:last])
 
     def nearest(self, local: Any, xp: Any = np) -> Any:
@@ -70,7 +74,7 @@ class Region(NamedTuple):
     equality: np.ndarray  # (m,) bool
     # The rows of levels that are too close, or too many, for a polynomial to locate:
     axes: np.ndarray | None = None  # (m, n): the variable of each as a unit vector, else 0
-    levels: Ladder | None = None  # of all the axes that have some, in the part's own box
+    levels: LevelTable | None = None  # of all the axes that have some, in the part's own box
     holes: tuple[Hole, ...] = ()
 
     def moved(self, constraints: Polynomials) -> "Region":

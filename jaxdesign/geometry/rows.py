@@ -9,7 +9,7 @@ from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.geometry.enclosure import Enclosure
 from jaxdesign.geometry.holes import holes
-from jaxdesign.geometry.region import Ladder, Region
+from jaxdesign.geometry.region import LevelTable, Region
 from jaxdesign.spec import rounding
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Terms
@@ -40,7 +40,7 @@ def region(
         holes=holes(shifted[: len(inequalities)], len(shifted)),
     )
     constrained = frozenset().union(*map(axes_of, inequalities + equalities))
-    axes, ladder = np.zeros((len(shifted), n)), {}
+    axes, table = np.zeros((len(shifted), n)), {}
     for row, (axis, values) in enumerate(levels.items(), start=len(inequalities)):
         every, centre, half = part.levels[axis], own.centre[axis], own.half[axis]
         offsets = np.array(values) - centre
@@ -48,12 +48,12 @@ def region(
             offsets = np.array([rounding.meant(every, v) - Fraction(centre) for v in values], float)
         local = offsets / half
         # Repeats make the table as long at any parameter values, so that it can be batched.
-        ladder[axis] = np.append(local, np.full(len(every) - len(local), local[-1]))
+        table[axis] = np.append(local, np.full(len(every) - len(local), local[-1]))
         if not shifted[row] or _least_slope(shifted[row], axis, local) < _GENTLE:
             axes[row, axis] = 1.0
     if not levels:
         return plain
-    return plain._replace(axes=axes if axes.any() else None, levels=Ladder.of(ladder, n))
+    return plain._replace(axes=axes if axes.any() else None, levels=LevelTable.of(table, n))
 
 
 def zeros(part: Part, axis: int, levels: tuple[float, ...], n: int) -> Terms:

@@ -84,3 +84,8 @@ def test_rounded_levels_give_the_design_of_exact_ones():
     levels = np.linspace(0, 1, 7)
     design = jd.Problem(on_levels({"x": levels, "y": levels}, "x + y == 1"), 2).solve()
     assert design.certificate.verify() == pytest.approx(0.25 ** (2 / 3) / 3, rel=1e-6)
+
+
+def test_the_gaps_between_levels_narrow_a_range_that_is_tied_to_them():
+    box = only_piece(on_levels({"x": [-1, 1]}, "x^2 + t^2 <= 1.25", free=["t"])).enclosure
+    assert 0.5 <= box.high[1] < 0.6

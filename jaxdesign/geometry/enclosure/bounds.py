@@ -3,8 +3,14 @@
 from collections.abc import Sequence
 from math import inf
 
-from jaxdesign.geometry.enclosure.algebra import (
-    Poly,
+from jaxdesign.algebra.exact import Poly
+from jaxdesign.geometry.enclosure.box import Box, Enclosure, empty_space
+from jaxdesign.geometry.enclosure.consequences import consequences
+from jaxdesign.geometry.enclosure.ellipsoid import narrow_ellipsoid
+from jaxdesign.geometry.enclosure.grid import subdivide_box
+from jaxdesign.geometry.enclosure.growth import narrow_by_growth
+from jaxdesign.geometry.enclosure.guess import guess_enclosure, unbounded_space
+from jaxdesign.geometry.enclosure.integers import (
     as_inequalities,
     axes_of,
     degree,
@@ -12,11 +18,6 @@ from jaxdesign.geometry.enclosure.algebra import (
     negate,
     tractable,
 )
-from jaxdesign.geometry.enclosure.box import Box, Enclosure, empty_space
-from jaxdesign.geometry.enclosure.consequences import consequences
-from jaxdesign.geometry.enclosure.ellipsoid import narrow_ellipsoid
-from jaxdesign.geometry.enclosure.grid import subdivide_box
-from jaxdesign.geometry.enclosure.growth import narrow_by_growth
 from jaxdesign.geometry.enclosure.limits import (
     GENERATIONS,
     MAX_ROUNDS,
@@ -24,10 +25,9 @@ from jaxdesign.geometry.enclosure.limits import (
     PRUNING_CELLS,
     Work,
 )
-from jaxdesign.geometry.enclosure.polytope import narrow_polytope
 from jaxdesign.geometry.enclosure.probes import is_tight
 from jaxdesign.geometry.enclosure.propagation import narrow_linear, narrow_polynomial, narrow_range
-from jaxdesign.geometry.enclosure.search import guess_enclosure, unbounded_space
+from jaxdesign.geometry.enclosure.simplex import narrow_polytope
 from jaxdesign.spec.polynomial import Terms
 
 

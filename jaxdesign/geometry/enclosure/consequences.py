@@ -4,18 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from math import lcm
 
-from jaxdesign.geometry.enclosure.algebra import (
-    Poly,
-    axes_of,
-    by_power,
-    combine,
-    degree,
-    expansion,
-    multiply,
-    negate,
-    primitive,
-    substitute,
-)
+from jaxdesign.algebra.exact import Poly, by_power, combine, multiply, substitute
+from jaxdesign.geometry.enclosure.integers import axes_of, degree, expansion, negate, primitive
 from jaxdesign.geometry.enclosure.limits import MAX_CONSEQUENCES, MAX_EXPANSION, Work
 
 

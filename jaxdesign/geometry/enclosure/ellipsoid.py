@@ -4,8 +4,9 @@ from math import isqrt, lcm
 
 import numpy as np
 
-from jaxdesign.geometry.enclosure.algebra import Poly, axes_of
+from jaxdesign.algebra.exact import Poly
 from jaxdesign.geometry.enclosure.box import Box, empty_space, round_down, round_up
+from jaxdesign.geometry.enclosure.integers import axes_of
 from jaxdesign.geometry.enclosure.limits import GUARD_BITS, Work
 
 

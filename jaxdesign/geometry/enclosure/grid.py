@@ -6,8 +6,9 @@ from math import inf, ulp
 
 import numpy as np
 
-from jaxdesign.geometry.enclosure.algebra import Poly, expansion, reframe
+from jaxdesign.algebra.exact import Poly
 from jaxdesign.geometry.enclosure.box import Box, above, below
+from jaxdesign.geometry.enclosure.integers import expansion, reframe
 from jaxdesign.geometry.enclosure.limits import MAX_DEPTH, ROUNDING, Work
 from jaxdesign.geometry.enclosure.taylor import TaylorTable, taylor_table
 

@@ -11,16 +11,10 @@ from collections.abc import Iterator
 from fractions import Fraction
 from math import ceil
 
-from jaxdesign.geometry.enclosure.algebra import (
-    Monomial,
-    Poly,
-    axes_of,
-    combine,
-    reframe,
-    substitute,
-)
+from jaxdesign.algebra.exact import Monomial, Poly, combine, substitute
 from jaxdesign.geometry.enclosure.box import HALF_LINE, Box, above, below
 from jaxdesign.geometry.enclosure.grid import subdivide
+from jaxdesign.geometry.enclosure.integers import axes_of, reframe
 from jaxdesign.geometry.enclosure.limits import MARGIN_BITS, PRUNING_CELLS, Work
 
 

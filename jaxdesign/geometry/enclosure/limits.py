@@ -27,6 +27,7 @@ MAX_CONSEQUENCES = 60
 # A leading form is tried against these margins: its least pure coefficient over 2^bits.
 MARGIN_BITS = (2, 8, 20, 36)
 
+# Enough to place each end of a plane region within a few percent, in some milliseconds.
 PRUNING_CELLS = 1024
 # Halvings of one axis before the polynomials are shifted again, exactly, to what is left.
 MAX_DEPTH = 24

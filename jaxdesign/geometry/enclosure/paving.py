@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxdesign.geometry.enclosure.algebra import Poly, as_inequalities, axes_of, degree, tractable
+from jaxdesign.algebra.exact import Poly
 from jaxdesign.geometry.enclosure.box import Box, Enclosure, empty_space
 from jaxdesign.geometry.enclosure.grid import Grid, subdivide_box
+from jaxdesign.geometry.enclosure.integers import as_inequalities, axes_of, degree, tractable
 from jaxdesign.geometry.enclosure.limits import FINEST, PRUNING_CELLS, ZOOM, Work
 from jaxdesign.geometry.enclosure.propagation import narrow_range
 from jaxdesign.spec.polynomial import Terms

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from jaxdesign.geometry.enclosure.algebra import Poly
+from jaxdesign.algebra.exact import Poly
 from jaxdesign.geometry.enclosure.box import Box
 from jaxdesign.geometry.enclosure.limits import PROBES, ROUNDING, TIGHT_SPAN
 

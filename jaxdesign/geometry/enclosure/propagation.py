@@ -4,7 +4,7 @@ from collections import defaultdict
 from fractions import Fraction
 from math import inf, isinf, lcm
 
-from jaxdesign.geometry.enclosure.algebra import Monomial, Poly, axes_of, by_power, negate, reframe
+from jaxdesign.algebra.exact import Monomial, Poly, by_power
 from jaxdesign.geometry.enclosure.box import (
     LINE,
     UNIT,
@@ -16,6 +16,7 @@ from jaxdesign.geometry.enclosure.box import (
     round_down,
     round_up,
 )
+from jaxdesign.geometry.enclosure.integers import axes_of, negate, reframe
 from jaxdesign.geometry.enclosure.univariate import nonnegative_hull, supremum
 
 

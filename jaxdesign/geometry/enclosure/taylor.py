@@ -6,7 +6,8 @@ from math import comb, prod
 
 import numpy as np
 
-from jaxdesign.geometry.enclosure.algebra import Poly, axes_of, degree
+from jaxdesign.algebra.exact import Poly
+from jaxdesign.geometry.enclosure.integers import axes_of, degree
 from jaxdesign.geometry.enclosure.limits import MAX_TAYLOR_TERMS, ROUNDING
 
 

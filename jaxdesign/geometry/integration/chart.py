@@ -33,6 +33,7 @@ class Chart(NamedTuple):
         chart = cls(
             origin, directions, (directions * units**2) @ directions.T, constraints, equality
         )
+        # A constraint that is 0 at random points follows from the equalities.
         trials = np.random.default_rng(0).uniform(-1, 1, (32, len(directions)))
         kept = np.abs(chart.values(trials)).max(axis=0) > ZERO
         rest = constraints._replace(coefficients=constraints.coefficients[:, kept])

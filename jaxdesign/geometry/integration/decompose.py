@@ -1,4 +1,4 @@
-"""The measure on a union of cells, as sums and products of the measures on simple shapes."""
+"""The measure on a union of subsets, as sums and products of the measures on simple shapes."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,41 +12,41 @@ from jaxdesign.algebra.exact import degree_of
 from jaxdesign.algebra.groups import Group, axes_of
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.geometry.constraints import plain_bound
-from jaxdesign.geometry.integration.cell import Cell
 from jaxdesign.geometry.integration.chart import ZERO, Chart
 from jaxdesign.geometry.integration.measure import Image, Measure, Product, Union, disjoint, highest
 from jaxdesign.geometry.integration.plan import NoUniformLawError, Plan
 from jaxdesign.geometry.integration.shapes import on_chart, on_grid
 from jaxdesign.geometry.integration.standard import Interval, Points
+from jaxdesign.geometry.integration.subset import Subset
 
-# Each overlap is an integration of its own, and each cell takes a millisecond or more.
+# Each overlap is an integration of its own, and each subset takes a millisecond or more.
 _MOST_OVERLAPS = 500
-_MOST_CELLS = 10_000
+_MOST_SUBSETS = 10_000
 
 
 class Decomposer:
     """Builds measures in the coordinates z of `frame`. Each is None for a set with no mass."""
 
     def __init__(self, frame: Frame, plan: Plan) -> None:
-        self._frame, self._plan, self._cells = frame, plan, 0
+        self._frame, self._plan, self._subsets = frame, plan, 0
         # The faces of a union are often one shape in different variables.
         self._shapes: dict[tuple[bytes, ...], Measure | None] = {}
 
-    def union(self, cells: Sequence[Cell], axes: Group) -> Measure | None:
-        """Two irreducible varieties meet in a lower dimension, so only cells on one can overlap."""
-        if len(cells) == 1:
-            return self._product(cells[0], axes)
-        alike: dict[tuple, list[Cell]] = defaultdict(list)
-        for cell in cells:
-            for component in self._components(cell):
+    def union(self, subsets: Sequence[Subset], axes: Group) -> Measure | None:
+        """Two irreducible varieties meet in a lower dimension, so only sets on one can overlap."""
+        if len(subsets) == 1:
+            return self._product(subsets[0], axes)
+        alike: dict[tuple, list[Subset]] = defaultdict(list)
+        for subset in subsets:
+            for component in self._components(subset):
                 alike[component.variety].append(component)
         classes = (same for own in alike.values() for same in self._by_levels(own, axes))
         return disjoint([self._overlapping(same, axes) for same in classes])
 
-    def _components(self, cell: Cell) -> Iterator[Cell]:
-        """The cell in normal form, sliced wherever levels choose among varieties."""
-        stepped = sorted({a for h in cell.equalities for a in axes_of(h) if a in cell.levels})
-        slices = self._slices(cell, stepped, _MOST_CELLS) if stepped else [cell]
+    def _components(self, subset: Subset) -> Iterator[Subset]:
+        """The subset in normal form, sliced wherever levels choose among varieties."""
+        stepped = sorted({a for h in subset.equalities for a in axes_of(h) if a in subset.levels})
+        slices = self._slices(subset, stepped, _MOST_SUBSETS) if stepped else [subset]
         if slices is None:
             raise NoUniformLawError("its equalities depend on too many combinations of levels")
         for one in slices:
@@ -54,10 +54,10 @@ class Decomposer:
                 self._count()
                 yield component
 
-    def _by_levels(self, cells: list[Cell], axes: Group) -> Iterator[list[Cell]]:
-        """Cut the cells into classes that share no setting, in each of which the levels agree."""
-        for place, axis in enumerate(axes if len(cells) > 1 else ()):
-            kinds = list({cell.levels.get(axis): None for cell in cells})
+    def _by_levels(self, subsets: list[Subset], axes: Group) -> Iterator[list[Subset]]:
+        """Cut the subsets into classes that share no setting, in each of which the levels agree."""
+        for place, axis in enumerate(axes if len(subsets) > 1 else ()):
+            kinds = list({subset.levels.get(axis): None for subset in subsets})
             if len(kinds) > 1:
                 owners: dict[float, set] = defaultdict(set)
                 for index, kind in enumerate(kinds):
@@ -68,101 +68,105 @@ class Decomposer:
                     shares[frozenset(owners[level])].append(level)
                 for indices, levels in shares.items():
                     having = {kinds[index] for index in indices}
-                    cut = (c.among(axis, tuple(levels)) for c in cells if c.levels[axis] in having)
+                    cut = (
+                        c.among(axis, tuple(levels)) for c in subsets if c.levels[axis] in having
+                    )
                     yield from self._by_levels(list(filter(None, cut)), axes[place + 1 :])
                 return
         self._count()
-        yield list({cell.constraints: cell for cell in cells}.values())
+        yield list({subset.constraints: subset for subset in subsets}.values())
 
-    def _overlapping(self, cells: list[Cell], axes: Group) -> Measure | None:
-        measures = [self._product(cell, axes) for cell in cells]
+    def _overlapping(self, subsets: list[Subset], axes: Group) -> Measure | None:
+        measures = [self._product(subset, axes) for subset in subsets]
         parts = highest(measures)
         if len(parts) < 2:
             return disjoint(parts)
-        cells = [cell for cell, measure in zip(cells, measures, strict=True) if measure in parts]
+        subsets = [
+            subset for subset, measure in zip(subsets, measures, strict=True) if measure in parts
+        ]
 
-        def overlaps(cell: Cell, first: int, sign: int) -> Iterator[tuple[int, Measure]]:
-            for index in range(first, len(cells)):
-                common = cell.meet(cells[index])
+        def overlaps(subset: Subset, first: int, sign: int) -> Iterator[tuple[int, Measure]]:
+            for index in range(first, len(subsets)):
+                common = subset.meet(subsets[index])
                 measure = common and self._product(common, axes)
                 if common and measure and measure.dimension == parts[0].dimension:
                     yield sign, measure
                     yield from overlaps(common, index + 1, -sign)
 
-        every = (term for i, cell in enumerate(cells) for term in overlaps(cell, i + 1, -1))
+        every = (term for i, subset in enumerate(subsets) for term in overlaps(subset, i + 1, -1))
         terms = list(islice(every, _MOST_OVERLAPS + 1))
         if len(terms) > _MOST_OVERLAPS:
             raise NoUniformLawError(f"its parts overlap in more than {_MOST_OVERLAPS} ways")
 
         def repeats(part: int, z: np.ndarray) -> np.ndarray:
             x, found = self._frame.on_axes(axes).outward(z), np.zeros(len(z), bool)
-            for cell in cells[:part]:
-                constraints, equality = cell.stack(axes)
-                values = constraints.values(cell.frame(axes).inward(x))
+            for subset in subsets[:part]:
+                constraints, equality = subset.stack(axes)
+                values = constraints.values(subset.frame(axes).inward(x))
                 found |= (np.where(equality, np.abs(values), -values) <= ZERO).all(axis=1)
             return found
 
         return Union(parts, terms, repeats if terms else None)
 
-    def _product(self, cell: Cell, axes: Group) -> Measure | None:
+    def _product(self, subset: Subset, axes: Group) -> Measure | None:
         factors: dict[Group, Measure] = {}
-        if pinned := tuple(filter(cell.is_pinned, axes)):
-            point = np.array([[cell.levels[axis][0] for axis in pinned]])
+        if pinned := tuple(filter(subset.is_pinned, axes)):
+            point = np.array([[subset.levels[axis][0] for axis in pinned]])
             factors[pinned] = Points(self._frame.on_axes(pinned).inward(point))
-        for group in cell.groups(axes):
-            if (factor := self._group(cell.on(group), group)) is None:
+        for group in subset.groups(axes):
+            if (factor := self._group(subset.on(group), group)) is None:
                 return None
             factors[group] = factor
         return Product({tuple(map(axes.index, group)): f for group, f in factors.items()})
 
-    def _group(self, cell: Cell, axes: Group) -> Measure | None:
-        if stepped := [axis for axis in axes if axis in cell.levels]:
-            return self._stepped(cell, axes, stepped)
-        if any(degree_of(h) > 1 for h in cell.equalities):
-            components = list(islice(cell.components(), _MOST_CELLS + 1))
+    def _group(self, subset: Subset, axes: Group) -> Measure | None:
+        if stepped := [axis for axis in axes if axis in subset.levels]:
+            return self._stepped(subset, axes, stepped)
+        if any(degree_of(h) > 1 for h in subset.equalities):
+            components = list(islice(subset.components(), _MOST_SUBSETS + 1))
             if len(components) != 1 or components[0].groups(axes) != (axes,):
                 return self.union(components, axes)
-            [cell] = components
-        if len(axes) == 1 and not cell.equalities and all(map(plain_bound, cell.inequalities)):
-            return self._interval(cell, axes[0])
-        own, (constraints, equality) = cell.frame(axes), cell.stack(axes)
+            [subset] = components
+        if len(axes) == 1 and not subset.equalities and all(map(plain_bound, subset.inequalities)):
+            return self._interval(subset, axes[0])
+        own, (constraints, equality) = subset.frame(axes), subset.stack(axes)
         arrays = (constraints.factors, constraints.coefficients, equality, own.half)
         if (key := tuple(array.tobytes() for array in arrays)) not in self._shapes:
             chart = Chart.build(constraints, equality, own.half)
             self._shapes[key] = chart and on_chart(chart, self._plan)
         return self._placed(self._shapes[key], own, axes)
 
-    def _stepped(self, cell: Cell, axes: Group, stepped: list[int]) -> Measure | None:
+    def _stepped(self, subset: Subset, axes: Group, stepped: list[int]) -> Measure | None:
         effort = self._plan.effort
-        if not cell.inequalities and not cell.equalities:
-            limit = effort.combinations if len(axes) > 1 else len(cell.levels[axes[0]])
-            if (points := cell.settings(axes, limit)) is not None:
+        if not subset.inequalities and not subset.equalities:
+            limit = effort.combinations if len(axes) > 1 else len(subset.levels[axes[0]])
+            if (points := subset.settings(axes, limit)) is not None:
                 return Points(self._frame.on_axes(axes).inward(points)) if len(points) else None
         else:
             # Only slices can integrate over an equality, so for one there may be as many as ever.
-            limit = _MOST_CELLS if cell.equalities else effort.slices
-            if (slices := self._slices(cell, stepped, limit)) is not None:
+            limit = _MOST_SUBSETS if subset.equalities else effort.slices
+            if (slices := self._slices(subset, stepped, limit)) is not None:
                 return disjoint([self._product(one, axes) for one in slices])
-        if cell.equalities:
-            count = prod(len(cell.levels[axis]) for axis in stepped)
+        if subset.equalities:
+            count = prod(len(subset.levels[axis]) for axis in stepped)
             raise NoUniformLawError(f"an equality ties {count:,} combinations of levels to a range")
-        own = cell.frame(axes)
+        own = subset.frame(axes)
         levels = {
-            column: (np.array(cell.levels[axis]) - own.centre[column]) / own.half[column]
+            column: (np.array(subset.levels[axis]) - own.centre[column]) / own.half[column]
             for column, axis in enumerate(axes)
-            if axis in cell.levels
+            if axis in subset.levels
         }
-        return self._placed(on_grid(*cell.stack(axes), levels, own.half, self._plan), own, axes)
+        return self._placed(on_grid(*subset.stack(axes), levels, own.half, self._plan), own, axes)
 
-    def _slices(self, cell: Cell, axes: list[int], limit: int) -> list[Cell] | None:
-        if (settings := cell.settings(axes, limit)) is None:
+    def _slices(self, subset: Subset, axes: list[int], limit: int) -> list[Subset] | None:
+        if (settings := subset.settings(axes, limit)) is None:
             return None
-        slices = (cell.at(dict(zip(axes, row, strict=True))) for row in settings.tolist())
+        slices = (subset.at(dict(zip(axes, row, strict=True))) for row in settings.tolist())
         return list(filter(None, slices))
 
-    def _interval(self, cell: Cell, axis: int) -> Measure | None:
+    def _interval(self, subset: Subset, axis: int) -> Measure | None:
         ends: dict[bool, list] = {True: [], False: []}
-        for g in cell.inequalities:
+        for g in subset.inequalities:
             if bound := plain_bound(g):
                 ends[g[max(g)] > 0].append(bound[1])
         low, high = max(ends[True]), min(ends[False])
@@ -179,6 +183,6 @@ class Decomposer:
         )
 
     def _count(self) -> None:
-        self._cells += 1
-        if self._cells > 2 * _MOST_CELLS:
-            raise NoUniformLawError(f"it falls into more than {_MOST_CELLS:,} pieces")
+        self._subsets += 1
+        if self._subsets > 2 * _MOST_SUBSETS:
+            raise NoUniformLawError(f"it falls into more than {_MOST_SUBSETS:,} pieces")

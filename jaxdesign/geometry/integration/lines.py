@@ -1,6 +1,6 @@
 """Numerical integration: exactly along parallel lines, and by scrambled Sobol points across them.
 
-Independent scramblings give the error. A surface is met by lines along every axis in turn.
+Each scrambling is an independent trial. A surface is met by lines along every axis in turn.
 """
 
 import numpy as np
@@ -76,7 +76,12 @@ def _chords(chart: Chart, feet: np.ndarray, axis: int) -> Segments:
 
 
 def _surface(plan: Plan, chart: Chart) -> Segments:
-    """Crossings of the surface. Each axis takes the share nₐ² of the area, so no mass is large."""
+    """Crossings of the surface. Each axis takes the share nₐ² of the area, so no mass is large.
+
+    A line along axis a that stands for the cross-section s meets the area s / |nₐ|, so its crossing
+    has the mass s·|nₐ|. In the user's units, with the metric G, an area grows by √(nᵀG⁻¹n · det G),
+    of which the determinant is left to the chart.
+    """
     k, row, found = len(chart.directions), int(chart.equality.argmax()), []
     for axis in range(k):
         feet = _lines(plan, k, axis, plan.effort.log2_lines)

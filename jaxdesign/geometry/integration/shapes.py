@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from jaxdesign.algebra.polynomials import Polynomials
-from jaxdesign.geometry.integration import lines, polytope
+from jaxdesign.geometry.integration import lines, triangulation
 from jaxdesign.geometry.integration.chart import ZERO, Chart
 from jaxdesign.geometry.integration.estimate import Estimate, Segments
 from jaxdesign.geometry.integration.measure import Image, Measure
@@ -84,9 +84,9 @@ def _free(chart: Chart, plan: Plan) -> Measure | None:
     planes = lengths > ZERO
     normals, offsets = normals[planes] / lengths[planes, None], offsets[planes] / lengths[planes]
     if linear.all():
-        if (centre := polytope.interior_point(normals, offsets)) is None:
+        if (centre := triangulation.interior_point(normals, offsets)) is None:
             return None
-        corners = polytope.triangulate(normals, offsets, centre, plan.effort.simplices)
+        corners = triangulation.triangulate(normals, offsets, centre, plan.effort.simplices)
         if corners is not None:
             return Simplices(corners)
     quadric = chart.constraints.degrees[~linear].tolist() == [2]

@@ -7,11 +7,11 @@ import numpy as np
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.geometry.domain import Domain
-from jaxdesign.geometry.integration.cell import Cell
 from jaxdesign.geometry.integration.decompose import Decomposer
 from jaxdesign.geometry.integration.measure import Integrand, Measure
 from jaxdesign.geometry.integration.plan import ACCURATE, ROUGH, NoUniformLawError, Plan
 from jaxdesign.geometry.integration.standard import Points
+from jaxdesign.geometry.integration.subset import Subset
 
 __all__ = ["NoUniformLawError", "Uniform", "uniform_law", "uniform_moments"]
 
@@ -55,8 +55,8 @@ def _measure(domain: Domain, rough: bool) -> tuple[Measure, Plan]:
     plan, pieces = Plan(ROUGH if rough else ACCURATE, np.random.default_rng(0)), domain.pieces
     if tables := [piece.table.points for piece in pieces if piece.table]:
         return Points(np.concatenate(tables)), plan
-    cells = filter(None, (Cell.of(piece, among_others=len(pieces) > 1) for piece in pieces))
-    measure = Decomposer(domain.frame, plan).union(list(cells), tuple(range(len(domain.labels))))
+    subsets = filter(None, (Subset.of(piece, among_others=len(pieces) > 1) for piece in pieces))
+    measure = Decomposer(domain.frame, plan).union(list(subsets), tuple(range(len(domain.labels))))
     if measure is None:
         raise NoUniformLawError("it is too thin to have a volume, and no equality says why")
     return measure, plan

@@ -5,10 +5,11 @@ from math import isinf, lcm, prod
 
 import numpy as np
 
+from jaxdesign.algebra.exact import Poly
 from jaxdesign.errors import UnboundedSpaceError
 from jaxdesign.geometry.enclosure import limits
-from jaxdesign.geometry.enclosure.algebra import Poly, degree
 from jaxdesign.geometry.enclosure.box import Box, Enclosure
+from jaxdesign.geometry.enclosure.integers import degree
 from jaxdesign.geometry.enclosure.limits import Work
 
 

@@ -19,7 +19,7 @@ from jaxdesign.spec.polynomial import Terms
 
 
 @dataclass(frozen=True)
-class Cell:
+class Subset:
     """A pinned variable counts as having one level, and stands in no polynomial."""
 
     inequalities: list[Terms]
@@ -30,7 +30,7 @@ class Cell:
     high: np.ndarray
 
     @classmethod
-    def of(cls, piece: Piece, *, among_others: bool) -> "Cell | None":
+    def of(cls, piece: Piece, *, among_others: bool) -> "Subset | None":
         """None if it is empty. Among others, equal levels must be equal floats."""
         face, stepped, box = piece.face, piece.levels.keys(), piece.enclosure
         levels = {axis: (float(value),) for axis, value in face.pinned.items()} | piece.levels
@@ -45,19 +45,21 @@ class Cell:
         constrained = frozenset().union(*(rule.axes for rule in piece.rules))
         for axis in stepped if among_others else stepped & constrained:
             levels[axis] = _as_meant(piece.part.levels[axis], levels[axis])
-        cell = cls(inequalities, equalities, tests, levels, box.low, box.high)
+        subset = cls(inequalities, equalities, tests, levels, box.low, box.high)
         return (
-            cell.at({axis: levels[axis][0] for axis in stepped - varied}) if face.possible else None
+            subset.at({axis: levels[axis][0] for axis in stepped - varied})
+            if face.possible
+            else None
         )
 
     @property
     def variety(self) -> tuple:
-        """Equal for two cells in normal form if, and only if, they can overlap in mass."""
+        """Equal for two subsets in normal form if, and only if, they can overlap in mass."""
         return frozenset(self.levels), frozenset(frozenset(h.items()) for h in self.equalities)
 
     @property
     def constraints(self) -> frozenset:
-        """Equal for two cells on one variety that are the same but for their levels."""
+        """Equal for two subsets on one variety that are the same but for their levels."""
         inequalities = (frozenset(g.items()) for g in self.inequalities)
         return frozenset([*inequalities, *((t.polynomial, t.is_equality) for t in self.tests)])
 
@@ -69,16 +71,16 @@ class Cell:
     def is_pinned(self, axis: int) -> bool:
         return len(self.levels.get(axis, ())) == 1
 
-    def on(self, axes: Sequence[int]) -> "Cell":
-        """The cell with only the constraints of a group."""
+    def on(self, axes: Sequence[int]) -> "Subset":
+        """The subset with only the constraints of a group."""
         inequalities, equalities = (
             [p for p in own if not axes_of(p).isdisjoint(axes)]
             for own in (self.inequalities, self.equalities)
         )
         tests = [test for test in self.tests if not test.axes.isdisjoint(axes)]
-        return Cell(inequalities, equalities, tests, self.levels, self.low, self.high)
+        return Subset(inequalities, equalities, tests, self.levels, self.low, self.high)
 
-    def at(self, values: Mapping[int, float]) -> "Cell | None":
+    def at(self, values: Mapping[int, float]) -> "Subset | None":
         """The slice at one level of each of these axes, which may pin others; None if empty."""
         exact = {axis: rounding.meant(self.levels[axis], value) for axis, value in values.items()}
         levels = self.levels | {axis: (value,) for axis, value in values.items()}
@@ -90,46 +92,46 @@ class Cell:
             (settled if is_settled else tests).append(test)
         if not face.possible or (settled and not self._passes(settled, levels)):
             return None
-        return Cell(face.inequalities, face.equalities, tests, levels, self.low, self.high)
+        return Subset(face.inequalities, face.equalities, tests, levels, self.low, self.high)
 
-    def among(self, axis: int, levels: tuple[float, ...]) -> "Cell | None":
-        """The cell with only these of an axis's levels; None if that leaves it empty."""
+    def among(self, axis: int, levels: tuple[float, ...]) -> "Subset | None":
+        """The subset with only these of an axis's levels; None if that leaves it empty."""
         if levels == self.levels[axis]:
             return self
         if len(levels) == 1:
             return self.at({axis: levels[0]})
         return replace(self, levels=self.levels | {axis: levels})
 
-    def meet(self, other: "Cell") -> "Cell | None":
-        """The intersection with a cell of the same variety and levels; None if the boxes miss."""
+    def meet(self, other: "Subset") -> "Subset | None":
+        """The intersection with a subset of the same variety and levels; None if the boxes miss."""
         low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)
         if (low > high).any():
             return None
         fresh = [g for g in other.inequalities if g not in self.inequalities]
         tests = self.tests + other.tests
-        return Cell(self.inequalities + fresh, self.equalities, tests, self.levels, low, high)
+        return Subset(self.inequalities + fresh, self.equalities, tests, self.levels, low, high)
 
-    def components(self) -> Iterator["Cell"]:
-        """Cells in normal form with this one as their union: no equality of theirs has factors.
+    def components(self) -> Iterator["Subset"]:
+        """Subsets in normal form with this one as their union: no equality of theirs has factors.
 
         An equality that is the product of two is a union of two surfaces, which may be shared with
         another part; and a repeated factor has no gradient to give the surface an area.
         """
         equalities = normal_form(self.equalities)
-        cell = replace(self, equalities=equalities).at({}) if equalities is not None else None
-        if cell is None:
+        subset = replace(self, equalities=equalities).at({}) if equalities is not None else None
+        if subset is None:
             return
-        if len(cell.levels) > len(self.levels):
-            yield from cell.components()
+        if len(subset.levels) > len(self.levels):
+            yield from subset.components()
             return
-        for h in (h for h in cell.equalities if degree_of(h) > 1):
+        for h in (h for h in subset.equalities if degree_of(h) > 1):
             factors = irreducible_factors(h)
             if len(factors) > 1 or degree_of(factors[0]) < degree_of(h):
-                others = [other for other in cell.equalities if other is not h]
+                others = [other for other in subset.equalities if other is not h]
                 for factor in factors:
-                    yield from replace(cell, equalities=[*others, factor]).components()
+                    yield from replace(subset, equalities=[*others, factor]).components()
                 return
-        yield cell
+        yield subset
 
     def settings(self, axes: Sequence[int], limit: int) -> np.ndarray | None:
         """The combinations of levels on these axes that pass the tests; None if over `limit`.
@@ -142,7 +144,7 @@ class Cell:
         return None if points is None else points[:, : len(axes)]
 
     def frame(self, axes: Sequence[int]) -> Frame:
-        """The frame of the cell's box on these axes."""
+        """The frame of the subset's box on these axes."""
         return Frame.around(self.low[list(axes)], self.high[list(axes)])
 
     def stack(self, axes: Sequence[int]) -> tuple[Polynomials, np.ndarray]:
