@@ -50,7 +50,7 @@ class Score(Figures):
         lines = [
             f"{self.criterion} value: {self.value:.10g}",
             f"upper bound: {self.upper_bound:.10g}",
-            f"efficiency: at least {efficiency_text(self.efficiency_bound)}",
+            f"efficiency: {proved_efficiency(self.value, self.upper_bound)}",
             f"largest variance: {self.max_variance:.6g}",
             f"mean variance: {mean}{doubt}",
         ]
@@ -66,9 +66,7 @@ class Score(Figures):
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return (
-            f"<Score: value {self.value:.10g}, {efficiency_text(self.efficiency_bound)} efficient>"
-        )
+        return f"<Score: value {self.value:.10g}, {short_efficiency(self.value, self.upper_bound)}>"
 
     def _curve(self) -> tuple[np.ndarray, np.ndarray]:
         if self.inestimable:
@@ -81,6 +79,14 @@ class Score(Figures):
                 "The uniform law on this space is not available, so there is no curve."
             )
         return np.linspace(0, 1, len(self._quantiles)), self._quantiles
+
+
+def proved_efficiency(value: float, bound: float) -> str:
+    return f"at least {efficiency_text(value / bound)}" if bound < np.inf else "nothing is proved"
+
+
+def short_efficiency(value: float, bound: float) -> str:
+    return f"{efficiency_text(value / bound)} efficient" if bound < np.inf else "no bound"
 
 
 def swapped_columns(

@@ -1,13 +1,15 @@
 """The result of a search for an exact design."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxdesign.files.csv_out import write_csv
-from jaxdesign.messages import efficiency_text
-from jaxdesign.results.design import Design
+from jaxdesign.messages import listed
+from jaxdesign.model.instance import Instance
+from jaxdesign.results.score import proved_efficiency, short_efficiency
 from jaxdesign.runs.records import Plan
 from jaxdesign.spec.space import Space
 from jaxdesign.tables.labels import LabelsByAxis, labelled_rows
@@ -45,8 +47,11 @@ class RunSheet(Plan):
         points, counts = np.unique(every, axis=0, return_counts=True)
         done = f", {len(self.existing)} of them existing" if len(self.existing) else ""
         title = f"{len(every)} runs at {len(points)} settings{done}"
-        scene = Scene.of(replace(self._optimum, points=points, weights=counts / len(every)))
-        return draw_scene(replace(scene, title=title), ax)
+        instance, weights = self._instance, counts / len(every)
+        space, domain = instance.statement.space, instance.domain
+        sensitivity = _sensitivity(instance, points, weights)
+        scene = Scene(title, space, instance.parameters, domain, points, weights, sensitivity)
+        return draw_scene(scene, ax)
 
     def __str__(self) -> str:
         done = len(self.existing)
@@ -59,11 +64,31 @@ class RunSheet(Plan):
                 "",
                 f"{self.criterion} value{beside}: {self.value:.10g}",
                 f"upper bound: {self.upper_bound:.10g}",
-                f"efficiency: at least {efficiency_text(self.efficiency_bound)}",
-                *Design.of(self._optimum)._notes(),
+                f"efficiency: {proved_efficiency(self.value, self.upper_bound)}",
+                *self._notes(),
             ]
         )
 
     def __repr__(self) -> str:
-        efficiency = efficiency_text(self.efficiency_bound)
-        return f"<RunSheet: {len(self.runs)} runs, value {self.value:.10g}, {efficiency} efficient>"
+        efficiency = short_efficiency(self.value, self.upper_bound)
+        return f"<RunSheet: {len(self.runs)} runs, value {self.value:.10g}, {efficiency}>"
+
+    def _notes(self) -> list[str]:
+        """A line for the terms that a model given by its degree loses on this space, if any."""
+        model, texts = self._instance.statement.model, self._instance.regressors.texts
+        if model.terms is not None or not (
+            dropped := model.dropped(self.variables, self._labels, texts)
+        ):
+            return []
+        return [f"terms dropped, as they depend on the others here: {listed(dropped)}"]
+
+
+def _sensitivity(
+    instance: Instance, points: np.ndarray, weights: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """That of the sheet itself, as a function of points in the user's units."""
+    inward, criterion = instance.domain.frame.inward, instance.criterion.smoothed()
+    rows = instance.regressors(inward(points)) * np.sqrt(weights)[:, None]
+    expansions = (criterion.expand(rows, smoothing) for smoothing in criterion.smoothings[::-1])
+    root = next((each.root for each in expansions if each), np.zeros((rows.shape[1], 1)))
+    return lambda x: np.square(instance.regressors(inward(x)) @ root).sum(axis=1)

@@ -7,28 +7,36 @@ gradient N at the optimum, so the optimum is found first and then its level is p
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from jaxdesign.algebra.polynomials import Polynomials
 from jaxdesign.criteria.base import Criterion, Expansion
+from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.christoffel import Christoffel
-from jaxdesign.model.instance import Instance
+from jaxdesign.model.instance import Instance, Means
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.recovery.newton import maximise
-from jaxdesign.recovery.polish import STEPS
-from jaxdesign.recovery.quadratic import Merit, Quadratic, Value
+from jaxdesign.recovery.polish import STEPS, is_crowded
+from jaxdesign.recovery.quadratic import Merit, Value
+from jaxdesign.recovery.reweighting import reweight
 from jaxdesign.recovery.support import Support
-from jaxdesign.runs.peak import find_peaks, prove_level
+from jaxdesign.runs.peak import climb, find_peaks, prove_level
 from jaxdesign.runs.refine import NO_MEANS, precision
 from jaxdesign.solver.run import Budget
 
-_PENALTY = 1e3
-_PRICE_UPDATES = 2
+# The penalty on Σw − 1, and how often its multiplier is corrected at the finest smoothing.
+_PENALTY, _UPDATES = 1e3, 2
 _ROUNDS = 30
-# A peak this little above the support's level does not call for another point.
-_SLACK = 1e-7
+# A peak this little above the support's level does not call for another point; nor, where the
+# support is crowded and its points stay put, one that is the second figure above it.
+_SLACK, _CROWDED_SLACK = 1e-7, 2e-3
+# L-BFGS stops once a step gains this.
+_LEAST_GAIN = 1e-8
+_WORK = 3.0  # nominal seconds
 # Covers the rounding in the polar function and in the existing runs' information.
 _ROUNDING = 1e-10
 
@@ -70,26 +78,17 @@ class Augmented(Criterion):
         return replace(self, base=base, fixed_rows=self.fixed_rows @ whitening)
 
 
-@dataclass(frozen=True)
 class _UnitMass(Merit):
-    """The polish's merit with Σw = 1 imposed, since beside fixed runs φ is not homogeneous."""
+    """Beside fixed runs φ is not homogeneous, so Σw = 1 is imposed as the mean of a constant."""
 
-    price: float  # the multiplier of that constraint
-
-    def __call__(self, support: Support) -> Value | None:
-        value, excess = super().__call__(support), support.weights.sum() - 1
-        change = excess * (1 - self.price - _PENALTY * excess / 2)
-        return value and value._replace(merit=value.merit + change)
-
-    def quadratic(self, support: Support, value: Value, *masks: np.ndarray) -> Quadratic:
-        model, count = super().quadratic(support, value, *masks), support.size
-        model.gradient[:count] += 1 - self.price - _PENALTY * (support.weights.sum() - 1)
-        model.coupling[:count, :count] += _PENALTY
-        return model
+    def of_rows(
+        self, rows: np.ndarray, mass: float, means: np.ndarray, basis: np.ndarray
+    ) -> Value | None:
+        return super().of_rows(rows, mass, means - 1, basis)
 
 
 class _Stage(NamedTuple):
-    """The optimum under one smoothing."""
+    """The optimum on one support, under one smoothing."""
 
     support: Support
     root: np.ndarray  # of the gradient
@@ -98,17 +97,18 @@ class _Stage(NamedTuple):
 
 
 def augment(
-    survey: Survey, criterion: Augmented, start: Support, options: Options
+    survey: Survey, criterion: Augmented, start: Support, options: Options, budget: Budget
 ) -> tuple[Support, float]:
-    """The optimal support of the new runs, and the log of a proved bound on the criterion."""
+    """The best support of the new runs that is found, and the log of a proved bound."""
     instance = replace(survey.instance, criterion=criterion)
-    stages = list(_stages(survey, instance, start))
+    brief = replace(budget, most_work=budget.work + _WORK)
+    stages = list(_stages(survey, instance, start, brief))
     supports = [*(stage.support.normalised() for stage in stages), start]
     best = max(supports, key=lambda s: instance.log_value(s.points, s.weights))
     if not stages:
         return best, np.inf
     _, root, peak, _ = min(stages, key=lambda s: _log_bound(criterion, s.root, s.height))
-    return best, _log_bound(criterion, root, prove_level(survey, root, peak, options))
+    return best, _log_bound(criterion, root, prove_level(survey, root, peak, options, budget))
 
 
 def _log_bound(criterion: Augmented, root: np.ndarray, level: float) -> float:
@@ -116,32 +116,44 @@ def _log_bound(criterion: Augmented, root: np.ndarray, level: float) -> float:
     return float(np.log(total)) - criterion.log_polar(root @ root.T) + _ROUNDING
 
 
-def _stages(survey: Survey, instance: Instance, support: Support) -> Iterator[_Stage]:
-    """Follow the optimum through ever finer smoothings, and correct the price of the mass."""
-    smoothings, price = instance.criterion.smoothings, 1.0
-    centre = np.zeros((len(instance.regressors),) * 2)
-    for smoothing in smoothings + smoothings[-1:] * _PRICE_UPDATES:
-        merit = _UnitMass(instance, smoothing, centre, NO_MEANS, 1.0, price)
-        if (stage := _complete(survey, merit, support)) is None:
+def _stages(
+    survey: Survey, instance: Instance, support: Support, budget: Budget
+) -> Iterator[_Stage]:
+    """Follow the optimum through ever finer smoothings, and correct the multiplier of the mass."""
+    n, smoothings = support.points.shape[1], instance.criterion.smoothings
+    one = Polynomials.stack([{(0,) * n: Fraction(1)}], n, unit=True)
+    # An instance with no regions holds its points where they are.
+    regions = () if isinstance(survey, Candidates) else instance.regions
+    instance = replace(instance, regions=regions, means=Means(one, np.ones(1, bool)))
+    centre, multipliers = np.zeros((len(instance.regressors),) * 2), np.zeros(1)
+    for smoothing in smoothings + smoothings[-1:] * _UPDATES:
+        merit = _UnitMass(instance, smoothing, centre, multipliers, _PENALTY)
+        for stage in _completed(survey, merit, support, budget):
+            support, centre = stage.support, stage.root @ stage.root.T
+            yield stage
+        if budget.expired:
             return
-        yield stage
-        support, centre = stage.support, stage.root @ stage.root.T
-        price += _PENALTY * (support.weights.sum() - 1)
+        multipliers = multipliers - _PENALTY * (support.weights.sum() - 1)
 
 
-def _complete(survey: Survey, merit: _UnitMass, support: Support) -> _Stage | None:
+def _completed(
+    survey: Survey, merit: _UnitMass, support: Support, budget: Budget
+) -> Iterator[_Stage]:
     """Maximise, and add the peaks that stand above the support, until there are none."""
-    stage, enough = None, precision(merit.smoothing)
     for _ in range(_ROUNDS):
-        support, value, _ = maximise(merit, support, enough, STEPS, Budget(), warm=True)
+        if crowded := is_crowded(support, budget):
+            support, value = reweight(merit, support, _LEAST_GAIN, budget)
+        else:
+            enough = precision(merit.smoothing)
+            support, value, _ = maximise(merit, support, enough, STEPS, budget, warm=True)
         if value is None:
-            break
+            return
         root = value.expansion.root
-        peaks, heights = find_peaks(survey, root, support)
-        stage = _Stage(support, root, peaks.take(np.arange(1)), heights[0])
-        own = Christoffel(root, NO_MEANS)(merit.instance, support.points)
-        fresh = np.flatnonzero(heights > (1 + _SLACK + merit.smoothing / 10) * own.max())
-        if not len(fresh):
-            break
-        support = Support.join([support, peaks.take(fresh[: len(root)])])
-    return stage
+        peaks, heights = (climb if crowded else find_peaks)(survey, root, support, budget)
+        yield _Stage(support, root, peaks.take(np.arange(1)), heights[0])
+        own = Christoffel(root, NO_MEANS)(survey.instance, support.points)
+        slack = (_CROWDED_SLACK if crowded else _SLACK) + merit.smoothing / 10
+        fresh = np.flatnonzero(heights > (1 + slack) * np.average(own, weights=support.weights))
+        if not len(fresh) or budget.expired:
+            return
+        support = Support.join([support, peaks.take(fresh[: max(len(root), support.size // 2)])])

@@ -1,92 +1,181 @@
-"""Fedorov's exchange, from many starts: swap a run for a candidate for as long as that gains."""
+"""Annealed exchange, for many sheets at once: each run in turn gives way to one of its proposals.
 
-from typing import NamedTuple
+A proposal that gains g in log φ is chosen with a probability in proportion to exp(g / T). At the
+temperature T = 0 that is the classical exchange, and above it a sheet can leave a local optimum.
+A swap is a rank-two update of M⁻¹, which is computed afresh after each sweep through the runs.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxdesign.criteria.determinant import Determinant
-from jaxdesign.criteria.power import Linear
-from jaxdesign.runs.surrogate import Local, Surrogate
+from jaxdesign.runs.proposals import Changes, Limits
+from jaxdesign.runs.surrogate import Local, Products, Surrogate
 from jaxdesign.solver.transforms import each
 
-# Each step weighs every candidate against at most this many runs, which bounds its cost.
-WINDOW = 32
-_LEAST_GAIN = 1e-9
-# Where the predicted gain is not exact, this many of the best swaps are tried.
-_PROPOSALS = 4
-_MOST_SWAPS_PER_RUN = 4
+# A run stays unless a swap gains more than rounding could.
+_LEAST_GAIN = 1e-11
+# A proposal nearer than this in z only adjusts a run.
+_NEAR = 0.15
+# A congruential generator (Numerical Recipes) picks the stretches of the tables that a step reads.
+# The tables themselves are drawn on the host: JAX's own generator takes longer to compile.
+_MULTIPLIER, _INCREMENT = np.uint32(1664525), np.uint32(1013904223)
 
 
-class _State(NamedTuple):
-    rows: Array
-    sources: Array
+class Chain(NamedTuple):
+    """One sheet on its way. `anneal` takes them stacked. Runs past the count only pad the shape."""
+
+    runs: Any  # (N, n)
+    best: Any  # (N, n): the best that ended a sweep
+    value: Any  # its log φ
+    temperature: Any
+    cooling: Any  # multiplies the temperature after each sweep
+    barriers: Any  # (N,): the least loss of a far proposal, at each run's last turn
+    turn: Any  # the run that comes next
+    seed: Any
+
+    @classmethod
+    def at(
+        cls, runs: np.ndarray, temperature: Any, cooling: Any, rng: np.random.Generator
+    ) -> "Chain":
+        """Chains that start from these sheets, (S, N, n)."""
+        zeros, seeds = np.zeros(len(runs)), rng.integers(2**32, size=len(runs), dtype=np.uint32)
+        barriers = np.full(runs.shape[:2], np.inf)
+        heat = zeros + temperature, zeros + cooling
+        return cls(runs, runs, zeros - np.inf, *heat, barriers, zeros.astype(int), seeds)
+
+
+class Schedule(NamedTuple):
+    count: Any  # of the runs
+    sweeps: Any
+    length: Any  # the steps in a sweep
+
+
+class _Sweep(NamedTuple):
+    chain: Chain
     local: Local
-    steps: Array
-    failures: Array  # in a row
+    information: Array | None  # kept only where a gain must be checked
 
 
-@jax.jit
-def exchange(surrogate: Surrogate, pool: Array, starts: Array, used: Array) -> Array:
-    """For each run of each start, the candidate that replaces it, or -1 if it stays.
+@partial(jax.jit, static_argnames="width")
+def anneal(
+    surrogate: Surrogate,
+    limits: Limits,
+    changes: Changes,
+    noise: Array,
+    schedule: Schedule,
+    chains: Chain,
+    width: int,
+) -> Chain:
+    """The chains after the schedule. A step weighs `width` settings, of which one is the run's own.
 
-    `pool` (C, p) and `starts` (S, N, p) are rows of the model, scaled by the root of a run's
-    weight. Runs that are not `used` (N,) only pad the shape.
+    `noise` has Gumbel's law, under which the largest g + T·noise has the probability wanted.
     """
-    count = len(used)
-    windows = -(-count // WINDOW)
+    used = jnp.arange(chains.runs.shape[1])[:, None] < schedule.count
 
-    def unfinished(state: _State) -> Array:
-        return (state.failures < windows) & (state.steps < _MOST_SWAPS_PER_RUN * count)
+    def step(_: Array, state: _Sweep) -> _Sweep:
+        chain = state.chain
+        first = chain.seed * _MULTIPLIER + _INCREMENT
+        seed = first * _MULTIPLIER + _INCREMENT
+        drawn = jax.tree.map(lambda table: _stretch(table, first, width), changes)
+        state = _swap(surrogate, limits, drawn, _stretch(noise, seed, width + 2), state)
+        return state._replace(
+            chain=state.chain._replace(turn=(chain.turn + 1) % schedule.count, seed=seed)
+        )
 
-    def one_start(rows: Array) -> Array:
-        rows, zero = rows * used[:, None], jnp.zeros((), int)
-        state = _State(rows, jnp.full(count, -1, int), surrogate(rows.T @ rows), zero, zero)
-        return jax.lax.while_loop(
-            unfinished, lambda s: _step(surrogate, pool, used, s), state
-        ).sources
+    def sweep(index: Array, chain: Chain) -> Chain:
+        information = surrogate.information(surrogate.basis(chain.runs, jnp) * used)
+        local = surrogate.local(information, jnp)
+        better, going = local.value > chain.value, index < schedule.sweeps
+        best = jnp.where(better, chain.runs, chain.best)
+        chain = chain._replace(best=best, value=jnp.where(better, local.value, chain.value))
+        if not surrogate.needs_pull:
+            local = local._replace(pull=None)
+        state = _Sweep(chain, local, None if surrogate.has_exact_gains else information)
+        chain = jax.lax.fori_loop(0, schedule.length * going, step, state).chain
+        return chain._replace(temperature=chain.temperature * chain.cooling**going)
 
-    return each(one_start, starts)
+    # One more sweep, of no steps, weighs the last.
+    return each(lambda chain: jax.lax.fori_loop(0, schedule.sweeps + 1, sweep, chain), chains)
 
 
-def _step(surrogate: Surrogate, pool: Array, used: Array, state: _State) -> _State:
-    rows, width = state.rows, min(len(used), WINDOW)
-    runs = (state.steps * width + jnp.arange(width)) % len(used)
-    gains = _gains(surrogate, state.local, rows[runs], pool)
-    tries = 1 if isinstance(surrogate.criterion, Determinant | Linear) else _PROPOSALS
-    best = jax.lax.top_k(jnp.where(used[runs], gains.max(axis=1), -jnp.inf), tries)[1]
-    leaving, joining, information = runs[best], gains[best].argmax(axis=1), rows.T @ rows
+def _stretch(table: Array, seed: Array, length: int) -> Array:
+    """The low bits of a congruential generator are far from random, so the high ones decide."""
+    return jax.lax.dynamic_slice_in_dim(table, (seed >> 12) % (len(table) - length + 1), length)
 
-    def swapped(pair: tuple[Array, Array]) -> Local:
-        old, new = pair
-        return surrogate(information + jnp.outer(new, new) - jnp.outer(old, old))
 
-    trials = jax.lax.map(swapped, (rows[leaving], pool[joining]))
-    at = jnp.where(used[leaving] & jnp.isfinite(trials.value), trials.value, -jnp.inf).argmax()
-    run, candidate, local = leaving[at], joining[at], jax.tree.map(lambda x: x[at], trials)
-    steps = state.steps + 1
-    rows, sources = rows.at[run].set(pool[candidate]), state.sources.at[run].set(candidate)
-    return jax.tree.map(
-        lambda new, old: jnp.where(
-            used[run] & (local.value > state.local.value + _LEAST_GAIN), new, old
-        ),
-        _State(rows, sources, local, steps, jnp.zeros((), int)),
-        state._replace(steps=steps, failures=state.failures + 1),
+def _swap(
+    surrogate: Surrogate, limits: Limits, changes: Changes, noise: Array, state: _Sweep
+) -> _Sweep:
+    chain, local, information = state
+    run, places = chain.runs[chain.turn], jnp.arange(len(changes.value))
+    points, inside = limits.apply(changes, run, jnp)
+    points = jnp.where(places[:, None] == 0, run, points)
+    values = surrogate.basis(points, jnp)
+    solved = values @ local.inverse
+    pulled = None if local.pull is None else values @ local.pull
+    leverage = _products(solved, values)
+    gains = surrogate.gains(leverage, None if pulled is None else _products(pulled, pulled), jnp)
+    gains = jnp.where(inside & jnp.isfinite(gains), gains, -jnp.inf)
+    far = jnp.abs(points - run).max(axis=1) > _NEAR
+    barrier = jnp.where(far & (gains < -_LEAST_GAIN), -gains, jnp.inf).min()
+    scores = jnp.where(places == 0, _LEAST_GAIN, gains) + chain.temperature * noise[2:]
+    if information is None:
+        chosen = scores.argmax()
+        pair = jnp.stack([0, chosen])
+        local = _updated(local, solved[pair], leverage, chosen, pulled, gains[chosen])
+    else:
+        # The estimate may always favour the same poor swap, so often only a few are looked at.
+        looked_at = (places > 0) & (places <= len(places) ** jnp.exp(-jnp.exp(-noise[0])))
+        chosen = jnp.where(looked_at, scores, -jnp.inf).argmax()
+        old, new = values[jnp.stack([0, chosen])] @ surrogate.span
+        changed = information + jnp.outer(new, new) - jnp.outer(old, old)
+        trial = surrogate.local(changed, jnp)
+        least = _LEAST_GAIN + chain.temperature * (noise[2] - noise[1])
+        taken = trial.value - local.value > least
+        local, information, chosen = jax.tree.map(
+            partial(jnp.where, taken), (trial, changed, chosen), (local, information, 0)
+        )
+    chain = chain._replace(
+        runs=chain.runs.at[chain.turn].set(points[chosen]),
+        barriers=chain.barriers.at[chain.turn].set(barrier),
     )
+    return _Sweep(chain, local, information)
 
 
-def _gains(surrogate: Surrogate, local: Local, runs: Array, pool: Array) -> Array:
-    """How each swap ranks, shape (runs, candidates), by the rank-two update of M⁻¹.
+def _products(left: Array, right: Array) -> Products:
+    """The first row is the run that leaves."""
+    own = (left * right).sum(axis=1)
+    return Products(own[0], own, (left * right[0]).sum(axis=1))
 
-    It is exact for D and the linear criteria. Any other is taken for the linear one with its
-    gradient.
+
+def _updated(
+    local: Local,
+    solved: Array,
+    leverage: Products,
+    chosen: Array,
+    pulled: Array | None,
+    gain: Array,
+) -> Local:
+    """Woodbury's formula. With F the old run's and the new one's values, and G = F·A,
+
+    A ← A − Gᵀ S⁻¹ G and H ← (H − Gᵀ S⁻¹ F H)·exp(gain / 2), for S = diag(−1, 1) + F A Fᵀ.
     """
-    v, u = runs @ local.frame, pool @ local.frame
-    kept, added, cross = 1 - (v**2).sum(axis=1)[:, None], 1 + (u**2).sum(axis=1), v @ u.T
-    determinant = kept * added + cross**2
-    if isinstance(surrogate.criterion, Determinant):
-        return determinant
-    v, u = v @ local.pull, u @ local.pull
-    fall = kept * (u**2).sum(axis=1) + 2 * cross * (v @ u.T) - added * (v**2).sum(axis=1)[:, None]
-    return jnp.where(determinant > _LEAST_GAIN, fall / determinant, -jnp.inf)
+
+    def swapped() -> Local:
+        kept, added, cross = 1 - leverage.old, 1 + leverage.new[chosen], leverage.cross[chosen]
+        old, new = solved
+        ratio = kept * added + cross**2
+        first, second = (cross * new - added * old) / ratio, (cross * old + kept * new) / ratio
+        inverse = local.inverse - jnp.outer(first, old) - jnp.outer(second, new)
+        if pulled is None:
+            return local._replace(inverse=inverse)
+        pull = local.pull - jnp.outer(first, pulled[0]) - jnp.outer(second, pulled[chosen])
+        return Local(local.value, inverse, pull * jnp.exp(gain / 2))
+
+    updated: Local = jax.lax.cond(chosen > 0, swapped, lambda: local)
+    return updated

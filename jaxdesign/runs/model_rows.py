@@ -1,13 +1,16 @@
 """The model at runs made anywhere, and what those runs can estimate."""
 
-import numpy as np
+from math import comb
 
+import numpy as np
+import scipy.linalg as sl
+
+from jaxdesign.algebra.basis import Basis
 from jaxdesign.criteria.base import SINGULAR
 from jaxdesign.criteria.power import ESTIMABLE
 from jaxdesign.errors import InputError
 from jaxdesign.model.instance import Instance
 from jaxdesign.spec.membership import contains
-from jaxdesign.spec.polynomial import exponents
 from jaxdesign.tables.run_table import RunTable
 
 _LARGEST_VALUE = 1e100
@@ -24,7 +27,8 @@ def model_rows(instance: Instance, table: RunTable) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
         rows = regressors(instance.domain.frame.inward(x))
         # Where equalities hold, the basis stands for the user's terms only on the space.
-        thin = len(regressors.span) < len(exponents(x.shape[1], regressors.basis.degree))
+        n, basis = x.shape[1], regressors.basis
+        thin = isinstance(basis, Basis) and len(regressors.span) < comb(n + basis.degree, n)
         if thin and (off := outside(instance, x)).any():
             rows[off] = regressors.units.columns.values(x[off]) @ regressors.units.from_user.T
     for at in np.flatnonzero(~(np.abs(rows) < _LARGEST_VALUE).all(axis=1))[:1]:
@@ -37,7 +41,11 @@ def model_rows(instance: Instance, table: RunTable) -> np.ndarray:
 
 def unseen(rows: np.ndarray) -> np.ndarray:
     """Orthonormal rows that span the directions on which these runs have no information."""
-    _, sizes, axes = np.linalg.svd(np.linalg.qr(rows, mode="r"))
+    root = np.linalg.qr(rows, mode="r")
+    # An estimate of the condition spares the decomposition of a large model's matrix.
+    if len(root) == rows.shape[1] and sl.lapack.dtrcon(root)[0] > len(root) * SINGULAR:
+        return np.zeros((0, len(root)))
+    _, sizes, axes = np.linalg.svd(root)
     return axes[(sizes > SINGULAR * sizes.max(initial=0.0)).sum() :]
 
 

@@ -1,4 +1,4 @@
-"""Continuous moves of all the runs of many designs, by projected ascent along the walls."""
+"""Continuous moves of all the runs of a sheet at once, by projected ascent along the walls."""
 
 from typing import Any, NamedTuple
 
@@ -7,44 +7,44 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxdesign.algebra.basis import Basis
-from jaxdesign.algebra.polynomials import Frame, Polynomials
+from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.geometry.ascent import round_axes
-from jaxdesign.geometry.linearised import Linearised
+from jaxdesign.geometry.domain import Domain
+from jaxdesign.geometry.linearised import Linearised, lengths
 from jaxdesign.geometry.region import Region
-from jaxdesign.model.survey import Survey
 from jaxdesign.runs.surrogate import Surrogate
-from jaxdesign.solver.transforms import each
+from jaxdesign.runs.walls import Walls
 
-_STEPS = 40
-_FIRST_STEP = 0.15  # over the model's degree: the exchange has found the right neighbourhood
-_LAST_STEP = 1e-3
-_MOMENTUM = 0.5
+_STEPS = 60
+# In z. The exchange has found the right neighbourhood, and the value errs by the last one squared.
+_FIRST_STEP, _LAST_STEP = 0.05, 3e-4
+_MOMENTUM = 0.7
 
 
-class Walls(NamedTuple):
-    """The constraints of all the parts in one stack, so that a union costs one compilation."""
+class Frames(NamedTuple):
+    """The constraints of each piece, and the axes in which a run moves within it."""
 
-    every: Region
-    own: Any  # (parts, m): those of each part, with repeats to fill the row
-    axes: Any  # (parts, n, n): in which each part is about round
+    every: Region  # the constraints of all the pieces
+    own: Any  # (pieces, m): those of each, with repeats to fill the row
+    axes: Any  # (pieces, n, n): in which it is about round; 0 for a variable that must not move
 
     @classmethod
-    def of(cls, survey: Survey) -> "Walls":
-        domain = survey.instance.domain
-        n, counts = len(domain.frame.half), [len(region.equality) for region in domain.regions]
-        terms = [t for piece in domain.pieces for t in piece.polynomials]
-        every = Region(
-            Frame(np.zeros(n), np.ones(n)),
-            Polynomials.stack([domain.frame.shift(t) for t in terms], n, unit=True),
-            np.concatenate([region.equality for region in domain.regions]),
-        )
-        ranges = np.split(np.arange(len(terms)), np.cumsum(counts)[:-1])
-        own = np.array([np.resize(indices, max(counts)) for indices in ranges])
-        return cls(every, own, np.array([round_axes(cloud) for cloud in survey.clouds]))
+    def of(
+        cls, domain: Domain, walls: Walls | None, clouds: list[np.ndarray], free: np.ndarray
+    ) -> "Frames":
+        n, walls = len(free), walls or Walls.of(domain)
+        every = Region(Frame(np.zeros(n), np.ones(n)), walls.constraints, walls.equality)
+        tying = (walls.constraints.uses & free).any(axis=1)
+        rows = [np.flatnonzero(members * tying) for members in walls.members.T]
+        own = np.array([np.resize(each, max(map(len, rows))) for each in rows])
+        axes = np.zeros((len(clouds), n, n))
+        for piece, cloud, own_axes in zip(domain.pieces, clouds, axes, strict=True):
+            moving = free & ~np.isin(range(n), list(piece.levels))
+            own_axes[np.ix_(moving, moving)] = round_axes(cloud[:, moving])
+        return cls(every, own, axes)
 
     def near(self, z: Array, parts: Array) -> Linearised:
-        """The constraints of each run's part around it, in the axes of that part."""
+        """The constraints of each run's piece around it, in the axes of that piece."""
         own, run = self.own[parts], jnp.arange(len(z))[:, None]
         distances, normals = self.every.distances(z, jnp)
         near = Linearised(distances[run, own], normals[run, own], self.every.equality[own])
@@ -52,38 +52,26 @@ class Walls(NamedTuple):
 
 
 @jax.jit
-def move(
-    surrogate: Surrogate, basis: Basis, span: Array, walls: Walls, starts: tuple, used: Array
-) -> Array:
-    """The runs (S, N, n) after the ascent, which may leave them slightly outside the space.
-
-    `starts` holds the points and their parts, and basis·span gives the scaled rows of the model.
-    """
+def move(surrogate: Surrogate, frames: Frames, z: Array, parts: Array) -> Array:
+    """The runs (N, n) after the ascent, which may leave them slightly outside the space."""
     import optax  # It takes a while to import.
 
-    first = _FIRST_STEP / basis.degree
-    schedule = optax.exponential_decay(first, _STEPS, _LAST_STEP / first)
-    optimiser = optax.sgd(schedule, momentum=_MOMENTUM)
+    schedule = optax.exponential_decay(_FIRST_STEP, _STEPS, _LAST_STEP / _FIRST_STEP)
+    optimiser, axes = optax.sgd(schedule, momentum=_MOMENTUM), frames.axes[parts]
 
     def slope(z: Array) -> Array:
-        rows, pullback = jax.vjp(lambda z: basis(z, jnp) @ span * used[:, None], z)
-        local = surrogate(rows.T @ rows)
-        root = local.frame @ local.pull
-        return pullback(rows @ root @ root.T)[0]
+        values, pullback = jax.vjp(lambda z: surrogate.basis(z, jnp), z)
+        pull = surrogate.local(surrogate.information(values), jnp).pull
+        return pullback(values @ pull @ pull.T)[0]
 
-    def one_start(start: tuple[Array, Array]) -> Array:
-        z, parts = start
-        axes = walls.axes[parts]
+    def step(carry: tuple[Array, optax.OptState], count: Array) -> tuple[tuple, None]:
+        z, state = carry
+        near, uphill = frames.near(z, parts), (slope(z)[:, None] @ axes)[:, 0]
+        uphill /= lengths(uphill, jnp)
+        ascent = near.touched(schedule(count)).bend(uphill, jnp, jax.lax.fori_loop)
+        ascent /= jnp.maximum(lengths(ascent, jnp), _LAST_STEP)
+        change, state = optimiser.update(-ascent, state)
+        change = near.bend(change, jnp, jax.lax.fori_loop)
+        return (jnp.clip(z + (axes @ change[..., None])[..., 0], -1.0, 1.0), state), None
 
-        def step(carry: tuple[Array, optax.OptState], count: Array) -> tuple[tuple, None]:
-            z, state = carry
-            near, uphill = walls.near(z, parts), (slope(z)[:, None] @ axes)[:, 0]
-            ascent = near.touched(schedule(count)).bend(uphill, jnp, jax.lax.fori_loop)
-            ascent /= jnp.linalg.norm(ascent, axis=1, keepdims=True) + jnp.finfo(z.dtype).eps
-            change, state = optimiser.update(-ascent, state)
-            change = near.bend(change, jnp, jax.lax.fori_loop)
-            return (jnp.clip(z + (axes @ change[..., None])[..., 0], -1.0, 1.0), state), None
-
-        return jax.lax.scan(step, (z, optimiser.init(z)), jnp.arange(_STEPS))[0][0]
-
-    return each(one_start, starts)
+    return jax.lax.scan(step, (z, optimiser.init(z)), jnp.arange(_STEPS))[0][0]

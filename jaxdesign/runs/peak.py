@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxdesign.algorithm.bounding import bound
 from jaxdesign.criteria.power import Power
+from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.model.survey import Survey
@@ -14,43 +15,97 @@ from jaxdesign.recovery.peaks import maxima
 from jaxdesign.recovery.polish import Polished
 from jaxdesign.recovery.recover import draw_starts
 from jaxdesign.recovery.support import Support
+from jaxdesign.runs.proposals import Proposals
 from jaxdesign.runs.refine import NO_MEANS, refine
 from jaxdesign.runs.settings import Settings
 from jaxdesign.solver.run import Budget
 
-_REFINED = 8
-_NEIGHBOURS = 512
+# So many of the highest peaks are taken further, each to so many of its neighbours.
+_REFINED, _NEIGHBOURS = 8, 256
 _MOST_HOPS = 20
 _HIGHER = 1 + 1e-6
+# An ascent takes about n·N² of these nominal seconds for each start, with N the size of the basis.
+_SECONDS_PER_PRODUCT, _SECONDS_PER_PIECE = 1e-9, 0.02
+# The starts are cut to what takes this long, within these limits, and to this many pieces.
+_SECONDS, _STARTS, _MOST_PIECES = 0.5, (32, 1024), 16
+# Newton's method decomposes matrices of the model's size, which past this takes seconds.
+_MOST_REFINED_TERMS = 100
 
 
-def find_peaks(survey: Survey, root: np.ndarray, hints: Support) -> tuple[Support, np.ndarray]:
-    """Local maxima and their heights, highest first. The search starts from `hints` too."""
+def climb(
+    survey: Survey, root: np.ndarray, hints: Support, budget: Budget
+) -> tuple[Support, np.ndarray]:
+    """Local maxima and their heights, highest first. On a list, its highest points."""
+    polynomial = Christoffel(root, NO_MEANS)
+    if not isinstance(survey, Candidates):
+        return _ascend(
+            survey.instance, polynomial, Support.join([hints, draw_starts(survey)]), budget
+        )
+    heights, (points, parts) = survey.heights(polynomial), survey.listing
+    budget.work += _SECONDS_PER_PRODUCT * len(heights) * root.size
+    rows = np.argsort(-heights, kind="stable")[: _STARTS[1]]
+    return Support(points[rows], parts[rows], np.zeros(len(rows))), heights[rows]
+
+
+def find_peaks(
+    survey: Survey, root: np.ndarray, hints: Support, budget: Budget
+) -> tuple[Support, np.ndarray]:
+    """The same, with more care for the highest."""
+    found, heights = climb(survey, root, hints, budget)
+    if isinstance(survey, Candidates):
+        return found, heights
     instance, polynomial = survey.instance, Christoffel(root, NO_MEANS)
-    settings = Settings(instance, np.zeros(hints.points.shape[1]), survey.rng)
-    found, heights = maxima(instance, polynomial, Support.join([hints, draw_starts(survey)]))
-    # An ascent cannot change a level, and seldom crosses to the opposite face.
-    for _ in range(_MOST_HOPS):
-        others = settings.neighbours(found.take(np.arange(found.size)[:_REFINED]), _NEIGHBOURS)
-        if not polynomial(instance, others.points).max(initial=0.0) > _HIGHER * heights[0]:
+    proposals = Proposals(Settings(instance, np.zeros(hints.points.shape[1]), survey.rng))
+    # An ascent seldom crosses to the opposite face, and never to another piece.
+    for _ in range(0 if budget.expired else _MOST_HOPS):
+        others = proposals.neighbours(found.points[:_REFINED], _NEIGHBOURS)
+        others = others.take(polynomial(instance, others.points) > _HIGHER * heights[0])
+        if not others.size or budget.expired:
             break
-        found, heights = maxima(instance, polynomial, Support.join([found, others]))
+        found, heights = _ranked(
+            instance, polynomial, [found, _ascend(instance, polynomial, others, budget)[0]]
+        )
+    if len(root) > _MOST_REFINED_TERMS:
+        return found, heights
     top = found.take(np.arange(found.size)[:_REFINED])
-    top = top._replace(weights=np.full(top.size, 1 / top.size))
-    top = refine(_linear(instance, root), top, Budget())
-    found = Support.join([top, hints, found.take(np.arange(found.size)[_REFINED:])])
-    heights = polynomial(instance, found.points)
-    order = np.argsort(-heights, kind="stable")
-    return found._replace(weights=np.zeros(found.size)).take(order), heights[order]
+    top = refine(
+        _linear(instance, root), top._replace(weights=np.full(top.size, 1 / top.size)), budget
+    )
+    return _ranked(instance, polynomial, [top, hints, found.take(np.arange(found.size)[_REFINED:])])
 
 
-def prove_level(survey: Survey, root: np.ndarray, peak: Support, options: Options) -> float:
+def prove_level(
+    survey: Survey, root: np.ndarray, peak: Support, options: Options, budget: Budget
+) -> float:
     """A level that the polynomial exceeds nowhere, or inf. `peak` is its highest known point."""
+    if isinstance(survey, Candidates):
+        return float(survey.heights(Christoffel(root, NO_MEANS)).max())
     instance = _linear(survey.instance, root)
     linear = survey.with_criterion(instance.criterion)
     known = Polished.score(instance, peak._replace(weights=np.ones(1)))
-    budget = Budget(max_iterations=options.max_iterations)
     return float(np.exp(bound(linear, options, budget, known).bound.log_value))
+
+
+def _ascend(
+    instance: Instance, polynomial: Christoffel, starts: Support, budget: Budget
+) -> tuple[Support, np.ndarray]:
+    """The maxima from the highest starts, in the pieces that have the highest."""
+    starts = _ranked(instance, polynomial, [starts])[0]
+    parts = starts.parts[np.sort(np.unique(starts.parts, return_index=True)[1])][:_MOST_PIECES]
+    each = _SECONDS_PER_PRODUCT * starts.points.shape[1] * len(instance.regressors.span) ** 2
+    rows = np.flatnonzero(np.isin(starts.parts, parts))[: int(np.clip(_SECONDS / each, *_STARTS))]
+    budget.work += each * len(rows) + _SECONDS_PER_PIECE * len(parts)
+    found, heights = maxima(instance, polynomial, starts.take(rows))
+    return (found, heights) if found.size else _ranked(instance, polynomial, [starts])
+
+
+def _ranked(
+    instance: Instance, polynomial: Christoffel, points: list[Support]
+) -> tuple[Support, np.ndarray]:
+    found = Support.join(points)
+    heights = polynomial(instance, found.points)
+    order = np.argsort(-heights, kind="stable")
+    return found._replace(weights=np.zeros(found.size)).take(order), heights[order]
 
 
 def _linear(instance: Instance, root: np.ndarray) -> Instance:

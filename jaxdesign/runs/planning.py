@@ -1,23 +1,29 @@
-"""A run sheet from a problem: the approximate optimum, its bound, and the search from it."""
+"""A run sheet from a problem: a bound, a rough approximate design, and the search from that."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jaxdesign.algorithm.solve import solve
+from jaxdesign.algorithm.bounding import bound
+from jaxdesign.algorithm.solve import budget_of
 from jaxdesign.criteria.choice import Choice
-from jaxdesign.errors import EmptySpaceError, InputError, SingularModelError, UncertifiedWarning
-from jaxdesign.messages import quote
+from jaxdesign.errors import EmptySpaceError, InputError, SingularModelError
+from jaxdesign.messages import listed, quote
 from jaxdesign.model.instance import Instance, Source
+from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options, check_integer
+from jaxdesign.recovery.support import Support
+from jaxdesign.relaxation.forms import survey_for
 from jaxdesign.runs.augment import Augmented, augment
+from jaxdesign.runs.bounds import check_range, checked_bound, refuse_moments, share_of
 from jaxdesign.runs.model_rows import inestimable, model_rows, outside, unseen
 from jaxdesign.runs.records import Plan
 from jaxdesign.runs.search import Search
+from jaxdesign.runs.settings import Settings
 from jaxdesign.runtime import numerics
+from jaxdesign.solver.run import Budget
 from jaxdesign.spec.limits import check_limit
 from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
@@ -26,9 +32,8 @@ from jaxdesign.tables.run_table import RunTable, read_runs
 
 MAX_RUNS = 10_000
 MAX_EXISTING_RUNS = 1_000_000
-# A sheet this close to the approximate optimum, in log φ, cannot be improved.
-_AS_GOOD = 1e-10
-_TRUSTED_GAP = 1e-5
+# Of a time limit, the share for the bound; and of the rest, that for the bound with existing runs.
+_BOUND_SHARE = 0.4
 
 
 def solve_exact(
@@ -47,59 +52,54 @@ def solve_exact(
     variables = statement.space.variables
     steps, done = read_steps(steps, statement.space), _read_existing(existing, statement.space)
     sizes = np.array([steps.get(name, 0.0) for name in variables])
-    design, survey, optimum, *_ = solve(Source.of(statement, choice, values), options)
-    instance = survey.instance
-    with numerics():
+    with numerics(), budget_of(options) as budget:
+        survey = survey_for(Source.of(statement, choice, values), options)
+        instance, settings = survey.instance, Settings(survey.instance, sizes, survey.rng)
         done_rows = model_rows(instance, done)
         _check_count(instance, done_rows, n_runs)
         criterion = Augmented.build(instance.criterion, done_rows, n_runs)
-        guide, bound = optimum, design.upper_bound
-        if len(done_rows):
-            guide, log_bound = augment(survey, criterion, guide, options)
-            # With runs outside the space, a design can beat the bound on those inside it.
-            bound = min(
-                np.exp(log_bound), np.inf if outside(instance, done.points).any() else bound
-            )
-        search = Search(survey, criterion, sizes, guide, n_runs)
-        best = replace(instance, criterion=criterion).log_value(guide.points, guide.weights)
-        if (found := search.run(_enough(best, bound))) is None:
+        guide, log_bound = _guide_and_bound(survey, criterion, done, options, budget)
+        enough = _enough(replace(instance, criterion=criterion), guide, log_bound, options)
+        if (
+            found := Search(survey, criterion, settings, guide, n_runs, budget).run(enough)
+        ) is None:
             raise EmptySpaceError(
                 "No setting was found that lies in the space and is a whole multiple of the steps "
                 f"{quote(steps)}. Use finer steps, or leave a variable without one."
             )
-        runs = survey.rng.permutation(search.settings.to_user(found.runs))
+        runs = survey.rng.permutation(settings.to_user(found.runs))
         rows = np.vstack([done_rows, instance.regressors(instance.domain.frame.inward(runs))])
-        value = float(np.exp(instance.criterion.log_value(rows / np.sqrt(len(rows)))))
-        if value == 0:
-            raise _singular(instance, rows, n_runs, stepped=bool(steps))
-    # A sheet above its bound shows that rounding has spoilt one of the two.
-    bound = checked_bound(float(bound) if value <= bound else np.inf)
-    return Plan(variables, runs, done.points, str(choice), value, bound, design)
+        value = float(np.exp(log_value := instance.criterion.log_value(rows / np.sqrt(len(rows)))))
+        if log_value == -np.inf:
+            raise _singular(instance, rows, n_runs, stepped=bool(steps), late=budget.expired)
+    check_range(log_value)
+    upper = checked_bound(log_bound, instance.domain, value)
+    return Plan(variables, runs, done.points, str(choice), value, upper, instance)
 
 
-def _enough(log_guide: float, bound: float) -> float:
-    """The log φ at which the search may stop: the guide's, if that is proved nearly optimal."""
-    return log_guide - _AS_GOOD if np.log(bound) - log_guide <= _TRUSTED_GAP else np.inf
+def _guide_and_bound(
+    survey: Survey, criterion: Augmented, done: RunTable, options: Options, budget: Budget
+) -> tuple[Support | None, float]:
+    """A good approximate design of the new runs, if one comes cheaply, and the log of a bound."""
+    proved, design = bound(survey, options, share := share_of(budget, _BOUND_SHARE))
+    guide = design.support if design and design.log_value > -np.inf else None
+    if not len(done.points):
+        return guide, proved.log_value
+    # With runs outside the space, a design can beat the bound on those inside it.
+    plain = np.inf if outside(survey.instance, done.points).any() else proved.log_value
+    if guide is None and plain < np.inf:
+        return None, plain
+    if guide is None:
+        guide = Support.join([Support.on_part(k, z, 1.0) for k, z in enumerate(survey.clouds)])
+    share = replace(share_of(budget, _BOUND_SHARE), tolerance=share.tolerance)
+    guide, log_bound = augment(survey, criterion, guide.normalised(), options, share)
+    return guide, min(log_bound, plain)
 
 
-def refuse_moments(statement: Statement) -> None:
-    if statement.moments:
-        raise InputError(
-            "Run sheets and scores do not take required moments, which whole numbers of runs "
-            "seldom meet. Leave the moments out, or apply round_weights to the solved design."
-        )
-
-
-def checked_bound(bound: float) -> float:
-    """The bound, with a warning if it proves nothing."""
-    if bound == np.inf:
-        warnings.warn(
-            "No bound on the efficiency is proved. Give every variable a range, or state separate "
-            "pieces of the space as a union.",
-            UncertifiedWarning,
-            stacklevel=4,
-        )
-    return bound
+def _enough(instance: Instance, guide: Support | None, log_bound: float, options: Options) -> float:
+    """The log φ of a sheet that is within tol of the bound, or of a design that itself is."""
+    best = -np.inf if guide is None else instance.log_value(guide.points, guide.weights)
+    return (best if log_bound - best <= options.log_gap else log_bound) - options.log_gap
 
 
 def _read_existing(existing: Any, space: Space) -> RunTable:
@@ -131,10 +131,12 @@ def _check_count(instance: Instance, done_rows: np.ndarray, n_runs: int) -> None
         )
 
 
-def _singular(instance: Instance, rows: np.ndarray, n_runs: int, stepped: bool) -> Exception:
-    terms = ", ".join(map(quote, inestimable(instance, rows)))
+def _singular(
+    instance: Instance, rows: np.ndarray, n_runs: int, *, stepped: bool, late: bool
+) -> Exception:
+    terms = listed([quote(term) for term in inestimable(instance, rows)])
+    tries = "finer steps, " * stepped + "a longer time_limit, " * late
     return SingularModelError(
         f"No sheet of {n_runs} runs was found that estimates what the criterion needs: the best "
-        f"cannot estimate {terms}. Use {'finer steps, ' if stepped else ''}more runs or a "
-        "smaller model."
+        f"cannot estimate {terms}. Use {tries}more runs or a smaller model."
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxdesign.proof.claim import Claim
+from jaxdesign.model.instance import Instance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,7 +17,7 @@ class Plan:
     criterion: str
     value: float  # of M = XᵀX / N
     upper_bound: float  # no choice of the new runs has a larger value; inf if nothing is proved
-    _optimum: Claim  # the approximate one, which knows the space
+    _instance: Instance  # which knows the space and the model
 
     @property
     def efficiency_bound(self) -> float:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxdesign.algorithm.solve import solve
+from jaxdesign.algorithm.bounding import bound
+from jaxdesign.algorithm.solve import budget_of
 from jaxdesign.criteria.base import inverse_root
 from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import InputError
@@ -13,16 +14,20 @@ from jaxdesign.model.instance import Source
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
+from jaxdesign.relaxation.forms import survey_for
+from jaxdesign.runs.bounds import check_range, checked_bound, refuse_moments, share_of
 from jaxdesign.runs.model_rows import inestimable, model_rows, outside
 from jaxdesign.runs.peak import find_peaks
-from jaxdesign.runs.planning import checked_bound, refuse_moments
 from jaxdesign.runs.records import Figures
 from jaxdesign.runs.rounding import read_weights
 from jaxdesign.runtime import numerics
+from jaxdesign.solver.run import Budget
 from jaxdesign.spec.statement import Statement
 from jaxdesign.tables.run_table import RunTable, read_runs
 
 _FRACTIONS = np.linspace(0, 1, 201)
+# Of a time limit. The rest is for the variances.
+_BOUND_SHARE = 0.7
 
 
 class _Variances(NamedTuple):
@@ -45,22 +50,24 @@ def evaluate(
     space = statement.space
     table = read_runs(runs, space.variables, space._labels, weighted=weights is None)
     shares = _shares(table, weights)
-    design, survey, optimum, *_ = solve(Source.of(statement, choice, values), options)
-    instance = survey.instance
-    with numerics():
+    with numerics(), budget_of(options) as budget:
+        survey = survey_for(Source.of(statement, choice, values), options)
+        instance = survey.instance
         rows = model_rows(instance, table) * np.sqrt(shares)[:, None]
+        check_range(log_value := instance.criterion.log_value(rows))
+        proved, design = bound(survey, options, share_of(budget, _BOUND_SHARE))
         lost = inestimable(instance, rows)
         root = None if lost else inverse_root(rows)
         if root is None:
             variances = _Variances(np.inf, np.inf)
         else:
-            variances = _variances(survey, root, optimum)
-        value = float(np.exp(instance.criterion.log_value(rows)))
+            hints = design.support if design else Support.on_part(0, survey.clouds[0][:1])
+            variances = _variances(survey, root, hints, budget)
     strays = np.flatnonzero(outside(instance, table.points) & (shares > 0))
     return Figures(
         criterion=str(choice),
-        value=value,
-        upper_bound=checked_bound(design.upper_bound),
+        value=float(np.exp(log_value)),
+        upper_bound=checked_bound(proved.log_value, instance.domain),
         max_variance=variances.largest,
         mean_variance=variances.mean,
         integration_error=variances.error,
@@ -85,7 +92,7 @@ def _shares(table: RunTable, weights: Any) -> np.ndarray:
     return shares
 
 
-def _variances(survey: Survey, root: np.ndarray, hints: Support) -> _Variances:
+def _variances(survey: Survey, root: np.ndarray, hints: Support, budget: Budget) -> _Variances:
     """Those of ‖b·root‖² over the space."""
     from jaxdesign.geometry.integration.uniform import (  # It loads much of SciPy.
         NoUniformLawError,
@@ -93,9 +100,9 @@ def _variances(survey: Survey, root: np.ndarray, hints: Support) -> _Variances:
     )
 
     instance, regressors = survey.instance, survey.instance.regressors
-    largest = float(find_peaks(survey, root, hints)[1][0])
+    largest = float(find_peaks(survey, root, hints, budget)[1][0])
     try:
-        law = uniform_law(instance.domain, regressors.basis)
+        law = uniform_law(instance.domain, regressors.basis, rough=True)
     except NoUniformLawError:
         return _Variances(largest, np.nan)
     factor = regressors.span @ root

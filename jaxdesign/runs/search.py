@@ -1,36 +1,40 @@
-"""The search for the best N runs: rounds of exchange and moves, each from the best so far."""
+"""The search for the best N runs: starts, rounds of annealing, and a last descent."""
 
+import time
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from jaxdesign.geometry.cloud import spread
 from jaxdesign.model.survey import Survey
 from jaxdesign.recovery.support import Support
 from jaxdesign.runs.augment import Augmented
-from jaxdesign.runs.exchange import WINDOW, exchange
-from jaxdesign.runs.moves import Walls, move
-from jaxdesign.runs.refine import refine
-from jaxdesign.runs.rounding import round_weights
-from jaxdesign.runs.settings import Settings, distinct
+from jaxdesign.runs.effort import ROUNDS, Effort
+from jaxdesign.runs.exchange import Chain, Schedule, anneal
+from jaxdesign.runs.finish import finish
+from jaxdesign.runs.pool import Pool
+from jaxdesign.runs.proposals import LENGTH, Proposals
+from jaxdesign.runs.settings import Settings, where
+from jaxdesign.runs.starts import fresh_starts, rounded
 from jaxdesign.runs.surrogate import Surrogate
 from jaxdesign.solver.run import Budget
 
-# Starts, runs and candidates come in multiples of these, so that searches share compilations.
-_BATCH, _RUN_BLOCK, _POOL_BLOCK = 16, 8, 512
-_TERMS_PER_POOL_BLOCK = 16
-_ROUNDS = (2, 12)
-# The number of rounds is cut so that the exchange takes about this many operations.
-_EFFORT = 2e10
+# Temperatures, over the median loss by which a run can leave a local optimum. Measured on screens,
+# surfaces and blends: a sheet melts at about the first, and is frozen at the last.
+_MELTED, _WARM, _FROZEN = 0.5, 0.2, 0.07
+# A descent at the temperature 0 has seen each proposal a few times after this many sweeps.
+_DESCENT_SWEEPS = 16
+_MOST_DESCENTS = 4
 _KEPT = 8
-_REFINED = 2
-# Past this much nominal work in seconds, Newton's method is kept for the final design.
-_NEWTON_EFFORT = 0.2
-_MOST_DESCENTS = 20
-_MOST_SHAKEN = 4
-# Designs closer than this in log φ count as the same one.
-_SAME_VALUE = 1e-7
+# Sheets closer than this in log φ count as the same one.
+_SAME_VALUE = 1e-9
+# With a time limit, each round is this much longer than the last, and takes at most this share of
+# the time that is left.
+_GROWTH, _TIME_SHARE = 1.3, 0.7
+# A model this small is finished in milliseconds, so more than the best of a round are.
+_FEW_TERMS, _FINISHED = 20, 3
 
 
 class Found(NamedTuple):
@@ -38,188 +42,164 @@ class Found(NamedTuple):
 
     log_value: float
     runs: Support
-    refined: bool = False
 
 
 class Search:
-    """Keeps the best few designs. `guide` is the optimal approximate design."""
+    """Keeps the best few sheets. `guide` is a good approximate design, if one is known."""
 
     def __init__(
         self,
         survey: Survey,
         criterion: Augmented,
-        steps: np.ndarray,
-        guide: Support,
+        settings: Settings,
+        guide: Support | None,
         n_runs: int,
+        budget: Budget,
     ) -> None:
-        self._instance = instance = replace(survey.instance, criterion=criterion)
-        self._clouds, self._rng, self._guide, self._n_runs = (
-            survey.clouds,
-            survey.rng,
-            guide,
-            n_runs,
-        )
-        self.settings = Settings(instance, steps, survey.rng)
-        self._surrogate = Surrogate.of(criterion.base, criterion.fixed_rows)
-        self._walls = Walls.of(survey)
-        self._span = instance.regressors.span / np.sqrt(n_runs)
-        self._used = np.arange(_round_up(n_runs, _RUN_BLOCK)) < n_runs
-        self._pool_size = _POOL_BLOCK * -(-len(instance.regressors) // _TERMS_PER_POOL_BLOCK)
-        self._best: list[Found] = []
-        self._budget = Budget()
+        self._survey, self._criterion, self._settings = survey, criterion, settings
+        self._guide, self._n_runs, self._budget = guide, n_runs, budget
+        self._pool, self._best = Pool(survey, settings, guide), list[Found]()
 
     def run(self, enough: float) -> Found | None:
-        """The best design found; None if there is no setting. It stops once log φ is `enough`."""
-        pool = self._pool()
-        if not pool.size:
+        """The best sheet found; None if there is no setting. It stops once log φ is `enough`."""
+        if not self._pool.spread.size:
             return None
-        self._keep([self._settle(self._rounded(), self._random(pool))])
-        for _ in range(self._rounds()):
-            if self._best[0].log_value >= enough:
-                break
-            self._improve(pool, self._fresh_starts(pool))
-            self._improve(pool := self._pool(), self._shaken_starts(pool))
-        for _ in range(_MOST_DESCENTS):
-            before = self._best[0].log_value
-            if before >= enough:
-                break
-            self._keep(self._exchanged(self._pool(), [self._best[0].runs]))
-            self._refine()
-            if not self._best[0].log_value > before + _SAME_VALUE:
-                break
+        self._enough, rng = enough, self._survey.rng
+        if self._guide is not None:
+            self._keep(
+                [self._scored(rounded(self._guide, self._n_runs, self._pool, self._settings))]
+            )
+        if not self._is_done:
+            self._surrogate = Surrogate.of(self._survey, self._criterion, self._n_runs)
+            self._proposals = Proposals(self._settings)
+            self._effort = Effort.of(self._surrogate, self._proposals, self._n_runs)
+            self._noise = rng.gumbel(size=LENGTH)
+            self._promising = self._pool.draw([])
+            self._anneal_rounds()
+            self._descend()
         return self._best[0]
 
-    def _rounds(self) -> int:
-        p = len(self._instance.regressors)
-        step = self._pool_size * p * (p + min(self._n_runs, WINDOW))
-        return int(np.clip(_EFFORT / (2 * _BATCH * self._n_runs * step), *_ROUNDS))
+    @property
+    def _is_done(self) -> bool:
+        return bool(self._best) and self._best[0].log_value >= self._enough
 
-    def _improve(self, pool: Support, starts: list[Support]) -> None:
-        self._keep(designs := self._exchanged(pool, starts))
-        if not self.settings.levelled.all():
-            self._keep(self._moved(designs))
-        if self._budget.work < _NEWTON_EFFORT:
-            self._refine()
+    @property
+    def _must_stop(self) -> bool:
+        return self._is_done or self._budget.expired
 
-    def _pool(self) -> Support:
-        """Candidates: the best designs' runs, their neighbours, the guide, and fresh points."""
-        regions, size = self._instance.domain.regions, self._pool_size
-        share = -(-size // len(regions))
-        clouds = [
-            Support.on_part(
-                part,
-                spread(region, self._rng.permutation(cloud)[: share // 2 + 1], share, self._rng),
+    def _anneal_rounds(self) -> None:
+        """Half the chains melt a fresh start, and the others warm one of the best sheets."""
+        effort, budget, rng = self._effort, self._budget, self._survey.rng
+        known = [found.runs for found in self._best]
+        chains = self._quenched(self._stacked([*known, *self._fresh(effort.chains - len(known))]))
+        barriers = chains.barriers[np.isfinite(chains.barriers)]
+        scale = float(np.median(barriers)) if len(barriers) else 0.0
+        self._collect(chains)
+        sweeps, timed = effort.sweeps, budget.deadline < np.inf
+        pace = effort.seconds  # the real seconds of a sweep, once a round has shown them
+        for index in count() if timed else range(ROUNDS):
+            if self._must_stop:
+                return
+            if timed:
+                sweeps = max(
+                    1, int(min(_GROWTH * sweeps + 1, _TIME_SHARE * budget.seconds_left / pace))
+                )
+            self._look_further()
+            melted = (np.arange(effort.chains) + index) % 2 == 0
+            warm = (self._best[k // 4 % len(self._best)].runs for k in range(effort.chains))
+            pairs = zip(self._fresh(effort.chains), warm, melted, strict=True)
+            starts = self._stacked([fresh if hot else old for fresh, old, hot in pairs])
+            first, began = np.where(melted, _MELTED, _WARM), time.monotonic()
+            chains = self._advance(
+                Chain.at(starts, scale * first, (_FROZEN / first) ** (1 / sweeps), rng), sweeps
             )
-            for part, (region, cloud) in enumerate(zip(regions, self._clouds, strict=True))
-        ]
-        fresh = Support.join(clouds)
-        known = distinct(
-            Support.join([self.settings.near(self._guide), *(f.runs for f in self._best)])
+            pace = (time.monotonic() - began) / sweeps
+            self._collect(self._quenched(chains.best))
+
+    def _descend(self) -> None:
+        """Offer the best sheets the candidates that promise most, until none is taken."""
+        for _ in range(_MOST_DESCENTS):
+            if self._must_stop or not self._look_further():
+                return
+            before = self._best[0].log_value
+            self._collect(self._quenched(self._stacked([found.runs for found in self._best])))
+            if not self._best[0].log_value > before + self._budget.tolerance:
+                return
+
+    def _look_further(self) -> bool:
+        """Find new candidates, unless changes of one coordinate can reach them all."""
+        if needed := self._settings.is_table or self._proposals.limits.walls is not None:
+            self._promising = self._pool.promising(
+                self._surrogate, self._best[0].runs, self._budget
+            )
+        return needed
+
+    def _quenched(self, starts: np.ndarray) -> Chain:
+        sweeps = min(_DESCENT_SWEEPS, -(-self._effort.sweeps // 4))
+        return self._advance(Chain.at(starts, 0.0, 1.0, self._survey.rng), sweeps)
+
+    def _advance(self, chains: Chain, sweeps: int) -> Chain:
+        """The chains after that many sweeps, or sooner if one is good enough or the time is up."""
+        effort, budget = self._effort, self._budget
+        for done in range(0, sweeps, effort.stretch):
+            # Even with no time left, a first stretch makes a sheet that estimates the model.
+            late = budget.expired and self._best and self._best[0].log_value > -np.inf
+            now = 0 if late else min(effort.stretch, sweeps - done)
+            drawn = self._pool.draw([found.runs for found in self._best])
+            changes = self._proposals.draw(np.vstack([self._promising.points, drawn.points]))
+            model = (self._surrogate, self._proposals.limits, changes, self._noise)
+            schedule = Schedule(self._n_runs, now, effort.length)
+            chains = jax.device_get(anneal(*model, schedule, chains, effort.width))
+            short = self._enough - self._criterion.log_share - chains.value.max()
+            if budget.watch:
+                budget.watch(now * effort.length * effort.chains, max(short, 0.0))
+            if short <= 0 or budget.expired:
+                break
+        return chains
+
+    def _collect(self, chains: Chain) -> None:
+        """Keep what the chains found, with the best of it finished."""
+        ends = chains.best[np.argsort(-chains.value, kind="stable")[:_KEPT], : self._n_runs]
+        sheets = [self._landed(z) for z in ends]
+        fresh = [found for found in _ranked(list(map(self._scored, sheets))) if self._is_new(found)]
+        self._keep(fresh)
+        instance = replace(self._survey.instance, criterion=self._criterion)
+        for found in fresh[: _FINISHED if len(instance.regressors) <= _FEW_TERMS else 1]:
+            if not self._must_stop:
+                tools = (self._surrogate, self._proposals, self._settings, self._survey.clouds)
+                self._keep([self._scored(finish(instance, found.runs, *tools, self._budget))])
+
+    def _landed(self, z: np.ndarray) -> Support:
+        runs = self._proposals.placed(z)
+        landed, arrived = self._settings.land(runs)
+        return landed if arrived.all() else where(arrived, landed, self._fresh(1)[0])
+
+    def _fresh(self, number: int) -> list[Support]:
+        return fresh_starts(self._guide, self._n_runs, self._pool, self._settings, number)
+
+    def _stacked(self, sheets: list[Support]) -> np.ndarray:
+        """The points (S, N, n), repeated to fill the compiled shape."""
+        effort = self._effort
+        index = np.ix_(
+            np.arange(effort.chains) % len(sheets), np.arange(effort.padded) % self._n_runs
         )
-        centres = self._best[0].runs if self._best else self._guide
-        groups = [
-            known.take(np.arange(known.size)[: size // 4]),
-            self.settings.neighbours(centres, size // 3),
-            self.settings.near(fresh.take(self._rng.permutation(fresh.size))),
-        ]
-        pool = distinct(Support.join(groups))
-        return pool.take(np.arange(pool.size)[:size])
+        return np.array([sheet.points for sheet in sheets])[index]
 
-    def _rounded(self) -> Support:
-        counts = round_weights(self._guide.weights, self._n_runs)
-        return self._guide.take(np.repeat(np.arange(len(counts)), counts))
+    def _scored(self, runs: Support) -> Found:
+        rows = self._survey.instance.regressors(runs.points) / np.sqrt(runs.size)
+        return Found(self._criterion.log_value(rows), runs)
 
-    def _random(self, pool: Support) -> Support:
-        return pool.take(self._rng.integers(pool.size, size=self._n_runs))
+    def _is_new(self, found: Found) -> bool:
+        return not any(abs(found.log_value - old.log_value) <= _SAME_VALUE for old in self._best)
 
-    def _fresh_starts(self, pool: Support) -> list[Support]:
-        """Half are drawn from the guide. So are all of a long sheet's, which lies close to it."""
-        guide, starts = self._guide, []
-        for index in range(_BATCH):
-            runs = self._random(pool)
-            if index % 2 or self._n_runs > 2 * max(WINDOW, guide.size):
-                # Systematic sampling keeps each count within 1 of its weight's share.
-                order = self._rng.permutation(guide.size)
-                marks = (np.arange(self._n_runs) + self._rng.random()) / self._n_runs
-                chosen = np.searchsorted(np.cumsum(guide.weights[order])[:-1], marks)
-                runs = self._settle(guide.take(order[chosen]), runs)
-            starts.append(runs)
-        return starts
-
-    def _shaken_starts(self, pool: Support) -> list[Support]:
-        """The best designs, each with a few runs replaced at random."""
-        starts = []
-        for index in range(_BATCH):
-            count = self._rng.integers(2, _MOST_SHAKEN + 1) if index else 0
-            shaken = self._rng.permutation(self._n_runs) < count
-            runs = self._best[index // 2 % len(self._best)].runs
-            starts.append(_where(shaken, self._random(pool), runs))
-        return starts
-
-    def _exchanged(self, pool: Support, starts: list[Support]) -> list[Support]:
-        basis, (points, _) = self._instance.regressors.basis, self._padded(starts)
-        rows = basis(points.reshape(-1, points.shape[2])) @ self._span
-        pool = pool.take(np.resize(np.arange(pool.size), self._pool_size))
-        arguments = (basis(pool.points) @ self._span, rows.reshape(*points.shape[:2], -1))
-        sources = np.asarray(exchange(self._surrogate, *arguments, self._used))[:, self._used]
-        return [
-            _where(s >= 0, pool.take(s), runs) for s, runs in zip(sources, starts, strict=False)
-        ]
-
-    def _moved(self, starts: list[Support]) -> list[Support]:
-        model = (self._surrogate, self._instance.regressors.basis, self._span, self._walls)
-        ends = np.asarray(move(*model, self._padded(starts), self._used))[: len(starts), self._used]
-        before = Support.join(starts)
-        after = self._settle(before._replace(points=np.concatenate(ends)), before)
-        return [after.take(rows) for rows in np.split(np.arange(after.size), len(starts))]
-
-    def _refine(self) -> None:
-        if (self.settings.levelled | self.settings.stepped).all():
-            return
-        for index, found in enumerate(self._best[:_REFINED]):
-            if not found.refined:
-                runs = self._refined(found.runs)
-                better = Found(self._log_value(runs), runs, refined=True)
-                self._best[index] = max(better, found._replace(refined=True), key=lambda f: f[0])
-        self._keep([])
-
-    def _refined(self, runs: Support) -> Support:
-        instance, sliced = self.settings.sliced(runs)
-        start = sliced._replace(weights=np.full(runs.size, 1 / runs.size))
-        end = refine(instance, start, self._budget)
-        end = end.take(np.repeat(np.arange(end.size), np.rint(end.weights * runs.size).astype(int)))
-        parts = np.zeros(len(instance.regions), int)
-        parts[sliced.parts] = runs.parts
-        return end._replace(parts=parts[end.parts])
-
-    def _settle(self, wanted: Support, fallback: Support) -> Support:
-        landed, found = self.settings.land(wanted)
-        return _where(found, landed, fallback)
-
-    def _padded(self, starts: list[Support]) -> tuple[np.ndarray, np.ndarray]:
-        """The points (S, N, n) and parts (S, N), repeated to fill the compiled shape."""
-        index = np.ix_(np.arange(_BATCH) % len(starts), np.arange(len(self._used)) % self._n_runs)
-        return np.array([s.points for s in starts])[index], np.array([s.parts for s in starts])[
-            index
-        ]
-
-    def _log_value(self, runs: Support) -> float:
-        return self._instance.log_value(runs.points, np.full(runs.size, 1 / runs.size))
-
-    def _keep(self, designs: list[Support]) -> None:
-        """Add these to the best designs, where they beat one and are no repeat of another."""
-        kept: list[Found] = []
-        every = self._best + [Found(self._log_value(runs), runs) for runs in designs]
-        for found in sorted(every, key=lambda f: -(f.log_value + _SAME_VALUE * f.refined)):
-            if not kept or found.log_value < kept[-1].log_value - _SAME_VALUE:
-                kept.append(found)
-        self._best = kept[:_KEPT]
+    def _keep(self, sheets: list[Found]) -> None:
+        self._best = _ranked(self._best + sheets)[:_KEPT]
 
 
-def _where(condition: np.ndarray, first: Support, second: Support) -> Support:
-    """For each run, that of the first design if the condition holds, and else the second's."""
-    return Support.join([second, first]).take(np.arange(second.size) + second.size * condition)
-
-
-def _round_up(count: int, block: int) -> int:
-    return block * -(-count // block)
+def _ranked(sheets: list[Found]) -> list[Found]:
+    """The best first, and one of each value."""
+    kept: list[Found] = []
+    for found in sorted(sheets, key=lambda found: -found.log_value):
+        if not kept or found.log_value < kept[-1].log_value - _SAME_VALUE:
+            kept.append(found)
+    return kept

@@ -8,11 +8,14 @@ import numpy as np
 from jaxdesign.geometry.region import Region
 from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.support import Support
+from jaxdesign.spec.rounding import nearest
 from jaxdesign.spec.scalars import exact
 
 # A point is rounded to the nearest setting first, then at random, up to this many times in all.
 ROUNDINGS = 8
 _ROUNDING_ERRORS = 8 * np.finfo(float).eps
+# A level or a table's entry is on the steps if it misses them by this share of one.
+_WHOLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,31 @@ class Settings:
         pieces = self.instance.domain.pieces
         return np.array([all(a in p.part.levels for p in pieces) for a in range(len(self.steps))])
 
+    @property
+    def is_table(self) -> bool:
+        return any(piece.table for piece in self.instance.domain.pieces)
+
+    def levels(self) -> dict[int, np.ndarray]:
+        """For each variable that has levels in every part, those on its steps, in z."""
+        domain, levels = self.instance.domain, {}
+        for axis in np.flatnonzero(self.levelled).tolist():
+            x = np.unique(np.concatenate([piece.levels[axis] for piece in domain.pieces]))
+            x = x[_is_multiple(x, self.steps[axis])]
+            levels[axis] = (x - domain.frame.centre[axis]) / domain.frame.half[axis]
+        return levels
+
+    def on_steps(self, z: np.ndarray) -> np.ndarray:
+        """Whether each point is on the steps as it stands."""
+        frame, found = self.instance.domain.frame, np.ones(len(z), bool)
+        for axis in np.flatnonzero(self.stepped).tolist():
+            x = frame.centre[axis] + frame.half[axis] * z[:, axis]
+            found &= _is_multiple(x, self.steps[axis])
+        return found
+
     def land(self, runs: Support) -> tuple[Support, np.ndarray]:
-        """A setting near each point, and whether one was found."""
+        """A setting near each point, and whether one was found. A table's rows stay as they are."""
+        if self.is_table:
+            return runs, self.on_steps(runs.points)
         inside, found = runs.points.copy(), np.isfinite(runs.points).all(axis=1)
         inside[~found] = 0.0
         for region, rows in runs.by_region(self.instance):
@@ -55,22 +81,6 @@ class Settings:
         landed, found = self.land(points)
         return landed.take(found)
 
-    def neighbours(self, runs: Support, most: int) -> Support:
-        """Settings reached by changing one variable: by a step, or to a level, end or middle."""
-        domain, changed = self.instance.domain, []
-        for part, piece in enumerate(domain.pieces):
-            x = domain.frame.outward(runs.points[runs.parts == part])
-            for axis, step in enumerate(self.steps):
-                ends = np.linspace(piece.enclosure.low[axis], piece.enclosure.high[axis], 3)
-                targets: list[Any] = list(piece.part.levels.get(axis, ends))
-                targets += [x[:, axis] - step, x[:, axis] + step] if step else []
-                for target in targets:
-                    moved = x.copy()
-                    moved[:, axis] = target
-                    changed.append(Support.on_part(part, domain.frame.inward(moved)))
-        every = distinct(Support.join(changed))
-        return self.near(every.take(self.rng.permutation(every.size)[:most]))
-
     def sliced(self, runs: Support) -> tuple[Instance, Support]:
         """The runs on an instance whose parts are the slices that hold their stepped values."""
         if not self.stepped.any():
@@ -86,12 +96,15 @@ class Settings:
         """The runs in the user's units, with steps and levels as the decimals that were given."""
         domain = self.instance.domain
         x = domain.to_user(runs.points)
-        for axis in np.flatnonzero(self.stepped):
+        if self.is_table:
+            return x
+        for axis in np.flatnonzero(self.stepped).tolist():
             multiples = np.rint(x[:, axis] / self.steps[axis])
             x[:, axis] = [float(int(k) * exact(self.steps[axis])) for k in multiples]
-        for row, part in zip(x, runs.parts, strict=True):
-            for axis, levels in domain.pieces[part].part.levels.items():
-                row[axis] = levels[np.abs(np.array(levels) - row[axis]).argmin()]
+        for part in np.unique(runs.parts):
+            rows = runs.parts == part
+            for axis, levels in domain.pieces[part].levels.items():
+                x[rows, axis] = np.array(levels)[nearest(np.array(levels), x[rows, axis])]
         return x
 
     def _round(self, runs: Support, offsets: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -109,10 +122,21 @@ class Settings:
         return z, inside
 
 
+def where(condition: np.ndarray, first: Support, second: Support) -> Support:
+    """For each run, that of the first sheet if the condition holds, and else the second's."""
+    return Support.join([second, first]).take(np.arange(second.size) + second.size * condition)
+
+
 def distinct(points: Support, digits: int = 9) -> Support:
     """The first of each group of points that agree to these digits, in their order."""
     first = np.unique(points.points.round(digits) + 0.0, axis=0, return_index=True)[1]
     return points.take(np.sort(first))
+
+
+def _is_multiple(x: np.ndarray, step: float) -> np.ndarray:
+    """Everything is a multiple of the step 0."""
+    count = x / step if step else 0 * x
+    return np.abs(count - np.rint(count)) <= _WHOLE + _ROUNDING_ERRORS * np.abs(count)
 
 
 def _along(region: Region, free: np.ndarray) -> Region:

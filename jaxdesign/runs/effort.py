@@ -1,0 +1,61 @@
+"""How much a search does. It is counted in nominal seconds, so that a seed repeats its sheet."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxdesign.runs.proposals import Proposals
+from jaxdesign.runs.surrogate import Surrogate
+
+ROUNDS = 4
+# What the rounds take together; and what they may take if a chain would else get too few sweeps.
+_USUAL, _MOST = 3.0, 20.0
+# A chain has too few sweeps below the first figure. Below the second, fewer chains do better.
+_FEW_SWEEPS, _AMPLE_SWEEPS = 25, 100
+# In a small model a longer cooling finds nothing new.
+_MOST_SWEEPS_PER_TERM = 20
+# Python sees the clock and Ctrl-C this often.
+_STRETCH = 0.5
+# Chains, runs and proposals come in these sizes and multiples, so that searches share compilations.
+_CHAINS, _RUN_BLOCK, _WIDTHS = (16, 4, 1), 16, (16, 32)
+# Measured for one step: its overhead, a product, the constraints' overhead, and the criterion's
+# own decomposition, which has an overhead and a cost for each p³.
+_STEP, _PRODUCT, _WALLS, _LOCAL, _LOCAL_CUBE = 5e-6, 1.5e-10, 1.2e-5, 2e-5, 6e-9
+
+
+class Effort(NamedTuple):
+    width: int  # the settings that a step weighs
+    chains: int
+    padded: int  # the number of runs in the compiled shape
+    length: int  # the steps between two factorisations: one for each run, unless that is slow
+    seconds: float  # for that many steps of all the chains
+    sweeps: int  # of that length, in one round
+
+    @classmethod
+    def of(cls, surrogate: Surrogate, proposals: Proposals, n_runs: int) -> "Effort":
+        width = _WIDTHS[proposals.count >= _WIDTHS[0]]
+        step = _step_seconds(surrogate, proposals, width)
+        sweep, most = step * n_runs, _MOST_SWEEPS_PER_TERM * surrogate.span.shape[1]
+        seconds = np.clip(ROUNDS * _FEW_SWEEPS * sweep, _USUAL, _MOST) / ROUNDS
+        chains = next((k for k in _CHAINS if seconds >= k * sweep * min(_AMPLE_SWEEPS, most)), 1)
+        length = int(np.clip(2 * _STRETCH / (chains * step), 1, n_runs))
+        each = chains * length * step
+        padded = _RUN_BLOCK * -(-n_runs // _RUN_BLOCK)
+        return cls(width, chains, padded, length, each, int(np.clip(seconds / each, 1, most)))
+
+    @property
+    def stretch(self) -> int:
+        """The sweeps in one call of the compiled loop."""
+        return max(1, int(_STRETCH / self.seconds))
+
+
+def _step_seconds(surrogate: Surrogate, proposals: Proposals, width: int) -> float:
+    size, p = surrogate.span.shape
+    products, overhead = size * (size + p * surrogate.needs_pull), _STEP
+    if (walls := proposals.limits.walls) is not None:
+        products += walls.members.size + walls.level_members.size
+        products += 4 * walls.constraints.coefficients.size
+        overhead += _WALLS
+    if not surrogate.has_exact_gains:
+        overhead += _LOCAL + _LOCAL_CUBE * p**3
+    return float(overhead + _PRODUCT * width * products)
