@@ -24,6 +24,8 @@ _NEAR = 0.15
 # A congruential generator (Numerical Recipes) picks the stretches of the tables that a step reads.
 # The tables themselves are drawn on the host: JAX's own generator takes longer to compile.
 _MULTIPLIER, _INCREMENT = np.uint32(1664525), np.uint32(1013904223)
+# This series' older emitters compile the search in half the time, and it runs no slower.
+QUICK_COMPILATION = {"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {}
 
 
 class Chain(NamedTuple):
@@ -61,7 +63,7 @@ class _Sweep(NamedTuple):
     information: Array | None  # kept only where a gain must be checked
 
 
-@partial(jax.jit, static_argnames="width")
+@partial(jax.jit, static_argnames="width", compiler_options=QUICK_COMPILATION)
 def anneal(
     surrogate: Surrogate,
     limits: Limits,

@@ -1,5 +1,6 @@
 """Continuous moves of all the runs of a sheet at once, by projected ascent along the walls."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from jaxdesign.geometry.ascent import round_axes
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.geometry.linearised import Linearised, lengths
 from jaxdesign.geometry.region import Region
+from jaxdesign.runs.exchange import QUICK_COMPILATION
 from jaxdesign.runs.surrogate import Surrogate
 from jaxdesign.runs.walls import Walls
 
@@ -51,7 +53,7 @@ class Frames(NamedTuple):
         return near.in_axes(self.axes[parts], jnp)
 
 
-@jax.jit
+@partial(jax.jit, compiler_options=QUICK_COMPILATION)
 def move(surrogate: Surrogate, frames: Frames, z: Array, parts: Array) -> Array:
     """The runs (N, n) after the ascent, which may leave them slightly outside the space."""
     import optax  # It takes a while to import.
