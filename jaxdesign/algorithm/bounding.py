@@ -24,14 +24,15 @@ from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.recover import by_search, complete
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.run import Budget
 
 # The bound stands this near to its relaxation's value, and one point of efficiency is the second.
 ACCURACY, _POINT = 1e-4, 1e-2
-# In nominal seconds: an order that costs less than the first figure is as good as free, and one
-# that costs more than the second is not worth a point.
-_FREE, _DEAR = 0.25, 12.0
+# In nominal seconds: an order that costs less than the first figure is as good as free, and all
+# the orders after the first may take the second between them.
+_FREE, _DEAR = 0.25, 8.0
 # A rough design may take this many nominal seconds, and is not sought for more terms than this.
 _DESIGN_WORK, _MOST_TERMS = 2.0, 200
 _TYPICAL_ITERATIONS = 200
@@ -57,7 +58,7 @@ def bound(
         return Bounded(found, design)
     assert isinstance(survey, Hierarchy)
     least = survey.instance.least_order
-    small = not isinstance(survey, SparseHierarchy) and _seconds(survey, least) <= _FREE
+    small = isinstance(survey, NodeHierarchy) and _seconds(survey, least) <= _FREE / 4
     orders = Orders(survey, options if small else coarse, budget, Stopwatch())
     budget.tolerance, orders.worth = orders.options.log_gap, _is_worth
     guide = interleaved.run(orders, State(known)).design if small else _roughly(orders, known)
@@ -81,6 +82,9 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
         design = _rough_design(orders, attempt, design)
         # With no design to show a gap, nothing says that a higher order would help.
         orders.gap = attempt.estimate - design.log_value if design else 0.0
+        if orders.options.time_limit is None and orders.bound.log_value < np.inf:
+            orders.budget.most_work = min(orders.budget.most_work, orders.budget.work + _DEAR)
+    orders.budget.most_work = np.inf
     return design
 
 
@@ -104,7 +108,7 @@ def _is_worth(orders: Orders, order: int) -> bool:
     seconds = _seconds(orders.hierarchy, order)
     timed = orders.options.time_limit is not None
     if orders.gap > _POINT:
-        return timed or seconds <= _DEAR
+        return timed or seconds <= min(orders.budget.most_work - orders.budget.work, _DEAR)
     return (
         seconds <= _FREE and orders.gap > orders.options.log_gap and orders.options.tol < ACCURACY
     )

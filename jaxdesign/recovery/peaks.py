@@ -10,14 +10,20 @@ from jaxdesign.geometry.ascent import ascend
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.coordinates import sweep
+from jaxdesign.recovery.polish import is_crowded
+from jaxdesign.solver.run import Budget
 from jaxdesign.recovery.support import Support
 
 # Maxima nearer than this are one, reached from two starts.
 _SAME_MAXIMUM = 0.03
+# These steps, and one for each variable, bring a point near enough to a maximum for a rough design.
+_ROUGH_STEPS = 10
+# The nominal cost of a step, for each coordinate and constraint.
+_STEP_SECONDS = 6e-8
 
 
 def maxima(
-    instance: Instance, polynomial: Christoffel, starts: Support
+    instance: Instance, polynomial: Christoffel, starts: Support, budget: Budget | None = None
 ) -> tuple[Support, np.ndarray]:
     """The distinct maxima reached from the starts, and their heights, highest first."""
     points, slope = starts.points.copy(), polynomial.slope(instance)
@@ -30,7 +36,10 @@ def maxima(
         if by_axes:
             z = sweep(instance, polynomial, part, z)
         if not by_axes or not (region.split().plain | region.stepped).all():
-            z = ascend(region, slope, z, degree)
+            steps = _ROUGH_STEPS + z.shape[1] if budget and is_crowded(starts, budget) else None
+            z = ascend(region, slope, z, degree, steps=steps)
+            if budget and steps:
+                budget.work += _STEP_SECONDS * steps * z.size * len(region.equality)
             if by_axes:
                 z = sweep(instance, polynomial, part, region.project(z)[0])
         points[rows] = z

@@ -23,8 +23,6 @@ _GIVE_UP = 1e-8
 _FINEST_SCALE = 1e14
 # Newton's method takes minutes past this many points, and seconds past this many coordinates.
 _OVERCROWDED, _CROWDED = 5000, 1500
-# A solve with a tolerance above this does without those seconds.
-_COARSE = 5e-5
 # L-BFGS stops once a step gains this share of the tolerance.
 _STEP_SHARE = 2e-3
 
@@ -48,7 +46,7 @@ class Polished(NamedTuple):
 
 def is_crowded(support: Support, budget: Budget) -> bool:
     """Whether a design has so many points that only its weights are refined, and roughly."""
-    coarse = budget.tolerance >= _COARSE and support.points.size > _CROWDED
+    coarse = budget.is_coarse and support.points.size > _CROWDED
     return coarse or support.size > _OVERCROWDED
 
 

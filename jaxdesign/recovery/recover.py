@@ -78,7 +78,7 @@ def by_search(
     instance, starts = hierarchy.instance, draw_starts(hierarchy)
     support, misfit = starts.take(starts.parts < 0), np.inf
     for _ in range(0 if budget.expired else _SEARCHES):
-        found, heights = maxima(instance, target.christoffel, starts)
+        found, heights = maxima(instance, target.christoffel, starts, budget)
         spread = programs.MATCHED if alone else _NEAR_PEAK
         peaks = found.take(_highest(heights, spread, plenty=starts.size / 4))
         if not alone and is_crowded(peaks, budget):
@@ -123,7 +123,7 @@ def complete(
         if spent or design.log_value >= goal or not design.christoffel:
             break
         starts = draw_starts(hierarchy, design.support)
-        found, heights = maxima(instance, design.christoffel, starts)
+        found, heights = maxima(instance, design.christoffel, starts, budget)
         fresh = found.take(heights > 1 + slack)
         if not fresh.size:
             return design, True

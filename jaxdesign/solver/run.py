@@ -20,6 +20,8 @@ _STRETCH = 1.0
 # With fewer unknowns, a jitted call takes the NumPy arrays faster than `device_put` does.
 _SMALL = 200
 _STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
+# Weights alone, on points that an ascent has placed, come about this near to an optimum.
+_COARSE = 5e-5
 
 _solve = jax.jit(admm.solve)
 
@@ -39,6 +41,11 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether a design is good enough without Newton's method, if that would be slow."""
+        return self.tolerance >= _COARSE
 
     @property
     def expired(self) -> bool:
