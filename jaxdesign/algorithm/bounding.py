@@ -33,6 +33,8 @@ ACCURACY, _POINT = 1e-4, 1e-2
 # In nominal seconds: an order that costs less than the first figure is as good as free, and all
 # the orders after the first may take the second between them.
 _FREE, _DEAR = 0.25, 8.0
+# They may take this many times as much if the first proves nothing.
+_UNPROVED = 4
 # A rough design may take this many nominal seconds, and is not sought for more terms than this.
 _DESIGN_WORK, _MOST_TERMS = 2.0, 200
 _TYPICAL_ITERATIONS = 200
@@ -82,8 +84,9 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
         design = _rough_design(orders, attempt, design)
         # With no design to show a gap, nothing says that a higher order would help.
         orders.gap = attempt.estimate - design.log_value if design else 0.0
-        if orders.options.time_limit is None and orders.bound.log_value < np.inf:
-            orders.budget.most_work = min(orders.budget.most_work, orders.budget.work + _DEAR)
+        if orders.options.time_limit is None:
+            more = _DEAR * (1 if orders.bound.log_value < np.inf else _UNPROVED)
+            orders.budget.most_work = min(orders.budget.most_work, orders.budget.work + more)
     orders.budget.most_work = np.inf
     return design
 

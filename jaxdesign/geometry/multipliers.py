@@ -66,7 +66,8 @@ def choose(region: Region, order: int, groups: Sequence[Group] | None = None) ->
     every = [(i, j) for i, j in combinations(flat, 2) if owners[i] == owners[j]]
     oblique = [pair for pair in every if pair in ranges or not plain.issuperset(pair)]
     # The ranges alone are tight on a box, and every further block costs time.
-    options = (ranges,) if plain == set(flat) else (every, oblique, ranges)
+    box = plain == set(flat) and (np.count_nonzero(planes[:, :n], axis=1) <= 1).all()
+    options = (ranges,) if box else (every, oblique, ranges)
     products = next(pairs for pairs in options if len(pairs) <= MOST_PRODUCTS or pairs is ranges)
     # On a polytope some positive combination of the facets is 1, so their products imply them.
     polytope = polytope and products is every

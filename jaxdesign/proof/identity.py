@@ -69,6 +69,20 @@ def interior_program(relaxation: NodeRelaxation, xp: Any = np) -> tuple[Program,
     return program._replace(objective=objective, cost=cost).normalised(), reward
 
 
+def plain_interior(relaxation: NodeRelaxation) -> Identity | None:
+    """0 + bᵀb = σ₀, an interior identity that needs no solve, where M is the moment matrix.
+
+    A share of it is taken out of the dual of M, which must therefore be definite.
+    """
+    (layout, *others), turn = relaxation.layouts, relaxation.whitening
+    if others or layout.vectors.shape[1] != len(turn):
+        return None
+    mix = np.linalg.lstsq(layout.vectors, relaxation.instance.regressors(layout.nodes) @ turn)[0]
+    grams = [np.zeros((len(one.factors), *one.fading.shape * 2)) for one in layout.stacks]
+    grams[0] = (mix @ mix.T)[None]
+    return Identity(0.0, -turn @ turn.T, 0 * relaxation.row_scales, (tuple(grams),))
+
+
 def room(interior: Identity, xp: Any = np) -> Any:
     """The least eigenvalue of any σ₀."""
     return xp.stack([xp.linalg.eigvalsh(own[0][0])[0] for own in interior.grams]).min()

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxdesign.criteria.determinant import Determinant
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof import identity as identities
 from jaxdesign.proof.certificate import NO_BOUND, Bound, checked_bound, lifted
@@ -62,7 +63,7 @@ class NodeProver(Prover):
         interior, share = self._interior, self._repair(identity)[0]
         if interior is None or not np.isfinite(share):
             return NO_BOUND
-        unit = (abs(identity.level) + share * abs(interior.level)) / abs(interior.level)
+        unit = share + abs(identity.level) / (abs(interior.level) or len(interior.dual))
         for margin in _MARGINS:
             repaired = identity.plus(share + margin * unit, interior)
             proofs = identities.node_proofs(repaired, self.relaxation.layouts)
@@ -88,6 +89,14 @@ class NodeProver(Prover):
 
     @cached_property
     def _interior(self) -> Identity | None:
+        """The dual of log det is about I, so it has room to spare. Others may have some."""
+        criterion, plain = self.relaxation.instance.criterion, identities.plain_interior(self.relaxation)
+        # Required means may leave no design, and only a level that can fall to 0 would show it.
+        if plain and isinstance(criterion, Determinant) and not len(plain.multipliers):
+            return plain
+        return self._solve_interior() or (plain if criterion.smoothings == (0.0,) else None)
+
+    def _solve_interior(self) -> Identity | None:
         program, reward = identities.interior_program(self.relaxation)
         # A few iterations must still give a bound after the time is up.
         budget = replace(self.budget, deadline=np.inf, watch=None, iterations=0, work=0.0)
