@@ -23,8 +23,8 @@ from jaxdesign.proof.sparse_prover import cheap_bound
 from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.recover import by_search, complete
 from jaxdesign.relaxation.hierarchy import Hierarchy
-from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy
 from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
+from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.run import Budget
 

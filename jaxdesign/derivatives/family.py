@@ -99,7 +99,7 @@ class Family:
         for piece, rows, walls in zip(pieces, self._rows, self._walls, strict=True):
             z = piece.region.frame.outward(walls.grid)
             values = evaluate(rows, frame, z, self._named(theta))
-            regions.append(piece.region._replace(constraints=walls(values)))
+            regions.append(piece.region.moved(walls(values)))
         return tuple(regions)
 
     def _required_means(self, theta: Array, frame: Frame) -> Polynomials:

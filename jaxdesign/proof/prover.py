@@ -1,7 +1,7 @@
 """A certificate from any iterate of the solver, converged or not."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ _MARGINS = (1e-9, 3e-8, 1e-6, 1e-4, 1e-2)
 _MULTIPLES = (1.0, 3.0, 10.0)
 _INTERIOR_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
 _INTERIOR_ITERATIONS = 1000
+# Seconds for the interior identity once the budget is spent: without it there is no bound at all.
+_GRACE = 3.0
 
 
 class Prover(ABC):
@@ -90,7 +92,10 @@ class NodeProver(Prover):
     @cached_property
     def _interior(self) -> Identity | None:
         """The dual of log det is about I, so it has room to spare. Others may have some."""
-        criterion, plain = self.relaxation.instance.criterion, identities.plain_interior(self.relaxation)
+        criterion, plain = (
+            self.relaxation.instance.criterion,
+            identities.plain_interior(self.relaxation),
+        )
         # Required means may leave no design, and only a level that can fall to 0 would show it.
         if plain and isinstance(criterion, Determinant) and not len(plain.multipliers):
             return plain
@@ -98,8 +103,7 @@ class NodeProver(Prover):
 
     def _solve_interior(self) -> Identity | None:
         program, reward = identities.interior_program(self.relaxation)
-        # A few iterations must still give a bound after the time is up.
-        budget = replace(self.budget, deadline=np.inf, watch=None, iterations=0, work=0.0)
+        budget = self.budget.extended(_GRACE)
         run, interior = Run(program, self.relaxation.reference, budget, _INTERIOR_ITERATIONS), None
         for tolerance in _INTERIOR_TOLERANCES:
             solution = run.advance(tolerance)

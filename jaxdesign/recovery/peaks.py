@@ -11,8 +11,8 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.coordinates import sweep
 from jaxdesign.recovery.polish import is_crowded
-from jaxdesign.solver.run import Budget
 from jaxdesign.recovery.support import Support
+from jaxdesign.solver.run import Budget
 
 # Maxima nearer than this are one, reached from two starts.
 _SAME_MAXIMUM = 0.03

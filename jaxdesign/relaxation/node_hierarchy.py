@@ -1,9 +1,8 @@
 """The node form at every order."""
 
-from math import comb
-
 import numpy as np
 
+from jaxdesign.geometry.multipliers import choose
 from jaxdesign.model.fitting import product_basis
 from jaxdesign.model.instance import Source
 from jaxdesign.model.survey import draw
@@ -30,6 +29,7 @@ class NodeHierarchy(Hierarchy):
             products = product_basis(statement, source.parameters, source.domain.frame)
             degree = products.numeric_degree
         self._degree, self._counted = max(degree, 1), dict[int, list[int]]()
+        self._blocks = [len(choose(region, self._degree)) for region in source.domain.regions]
         self.check_size(self._degree, len(statement.space.variables), self._degree)
         sizes = [_cloud_size(nodes) for nodes in self._counts(2 * self._degree)]
         super().__init__(*draw(source, rng, products, sizes), rng)
@@ -70,9 +70,8 @@ class NodeHierarchy(Hierarchy):
         """About how many blocks there are of each shape."""
         shapes = []
         sizes = zip(*(self._counts(k) for k in (2 * order, order, order - 1)), strict=True)
-        for piece, (nodes, full, lower) in zip(self._domain.pieces, sizes, strict=True):
-            m = len(piece.inequalities)
-            shapes += [(1, nodes, full), (max(m, min(comb(m, 2), 2 * m)), nodes, lower)]
+        for count, (nodes, full, lower) in zip(self._blocks, sizes, strict=True):
+            shapes += [(1, nodes, full), (count, nodes, lower)]
         return shapes
 
 

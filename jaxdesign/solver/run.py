@@ -42,6 +42,12 @@ class Budget:
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
 
+    def extended(self, seconds: float) -> "Budget":
+        """A budget with nothing spent, which lasts that much longer than what is left of this."""
+        deadline = max(self.deadline, time.monotonic()) + seconds
+        most_work = max(self.most_work - self.work, 0.0) + seconds
+        return Budget(deadline, self.max_iterations, None, self.tolerance, most_work)
+
     @property
     def is_coarse(self) -> bool:
         """Whether a design is good enough without Newton's method, if that would be slow."""
