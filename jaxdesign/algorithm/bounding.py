@@ -76,8 +76,8 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
         orders.bound = _from_cloud(survey)
     for attempt in orders:
         attempt.advance(ACCURACY)
-        while not attempt.finished and (excess := attempt.provable() - attempt.estimate) < np.inf:
-            if excess <= orders.allowed / 3:
+        while not attempt.finished and attempt.residual > ACCURACY**2:
+            if (excess := attempt.provable() - attempt.estimate) <= orders.allowed / 3:
                 break
             attempt.advance(attempt.residual * np.clip(orders.allowed / 5 / excess, 0.03, 0.5))
         orders.certify(attempt, -np.inf)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.algorithm.orders import Orders
-from jaxdesign.recovery.polish import Polished, polish
+from jaxdesign.recovery.polish import Polished, is_crowded, polish
 from jaxdesign.recovery.recover import Recovered, by_program, by_search, complete
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
@@ -46,7 +46,8 @@ class State:
 
     def is_short(self, orders: Orders, attempt: Attempt) -> bool:
         """Whether the design is plainly below the relaxation."""
-        least = max(attempt.residual, orders.options.log_gap / 4)
+        crowded = self.design and is_crowded(self.design.support, orders.budget)
+        least = max(attempt.residual, (0.7 if crowded else 0.25) * orders.options.log_gap)
         return self.log_value == -np.inf or self.gap(attempt) > least
 
     def has_stalled(self, attempt: Attempt, back: int = 1) -> bool:
@@ -90,7 +91,9 @@ def _by_search(orders: Orders, attempt: Attempt, state: State) -> State:
 def _by_completion(orders: Orders, attempt: Attempt, state: State) -> State:
     if state.design is None or state.looks_optimal:
         return state
-    goal = attempt.estimate - orders.options.log_gap / 10 + attempt.residual
+    # Where each further digit costs thousands of points, the design takes most of the tolerance.
+    share = 0.6 if is_crowded(state.design.support, orders.budget) else 0.1
+    goal = attempt.estimate - share * orders.options.log_gap + attempt.residual
     with orders.clock("polish"):
         design, looks_optimal = complete(
             orders.hierarchy, state.design, goal, _SLACK, orders.budget, orders.effort

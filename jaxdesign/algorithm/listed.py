@@ -14,18 +14,18 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.proof.certificate import Bound, least_bound
 from jaxdesign.proof.listed import ListProof
 from jaxdesign.proof.prover import AIM, log_estimate
-from jaxdesign.recovery.polish import Polished, polish
+from jaxdesign.recovery.barrier import centre
+from jaxdesign.recovery.polish import Polished, polish, schedule
+from jaxdesign.recovery.quadratic import Merit
 from jaxdesign.recovery.support import Support
-from jaxdesign.relaxation.weights import WeightsProgram
-from jaxdesign.solver.run import Budget, Run
+from jaxdesign.solver.run import Budget
 
-_ROUNDS, _DUAL_ROUNDS = 100, 12
+_ROUNDS = 150
 # The highest points crowd around a few maxima. So this many are looked at, and those nearer to a
 # higher one than the second figure are left out.
 _LOOKED_AT, _SAME_MAXIMUM = 2048, 0.2
-# ADMM's points come in multiples of this, so that its rounds share a compilation.
-_PADDING = 128
-_ITERATIONS = 3000
+# The barrier falls tenfold in each stage, so it needs these beside those of the smoothing.
+_FINE_STAGES = 10
 
 
 class Found(NamedTuple):
@@ -47,7 +47,7 @@ def run(candidates: Candidates, log_gap: float, budget: Budget) -> tuple[Polishe
     guess = Christoffel(np.eye(p) / p**0.5, np.zeros(len(instance.means)))
     found = Found(Polished(start, -np.inf), guess)
     found = _by_gradients(candidates, found, AIM * log_gap, budget)
-    found = _by_duals(candidates, found, AIM * log_gap, budget)
+    found = _by_barrier(candidates, found, AIM * log_gap, budget)
     root, multipliers = found.polynomial
     proofs = [ListProof()] * len(instance.regions)
     return found.design, least_bound(instance, root @ root.T, multipliers, proofs)
@@ -69,30 +69,35 @@ def _by_gradients(candidates: Candidates, found: Found, allowed: float, budget: 
     return found
 
 
-def _by_duals(candidates: Candidates, found: Found, allowed: float, budget: Budget) -> Found:
-    """The dual is ADMM's: for E, for a singular optimum, and for means that are hard to meet."""
-    instance, rows = candidates.instance, candidates.start
-    if found.gap <= allowed:
-        return found
-    heights = candidates.heights(found.polynomial)
-    for _ in range(_DUAL_ROUNDS):
-        size = min(len(heights), _PADDING * (len(rows) // _PADDING + 1))
-        heights[rows] = np.inf
-        rows = np.argsort(-heights, kind="stable")[:size]
-        points = Support.join([_rows(candidates, rows), found.design.support])
-        few = WeightsProgram.build(instance, points.points)
-        solution = Run(few.program, few.reference, budget, _ITERATIONS).advance(allowed / 100)
-        if not np.isfinite(solution.residual):
+def _by_barrier(candidates: Candidates, found: Found, allowed: float, budget: Budget) -> Found:
+    """The dual is that of an interior point: for E, a singular optimum, or means hard to meet."""
+    fixed, rows = replace(candidates.instance, regions=()), candidates.start
+    support = Support.join([_rows(candidates, rows), found.design.support])
+    support = support._replace(weights=np.full(support.size, 1 / support.size))
+    root, multipliers = np.zeros_like(found.polynomial.root), np.zeros(len(fixed.means))
+    stages, share, stage = schedule(fixed), 0.1, 0
+    for _ in range(_ROUNDS):
+        if found.gap <= allowed or budget.expired or stage > len(stages) + _FINE_STAGES:
             break
-        dual = few.whitening @ solution.slope @ few.whitening.T
-        multipliers = solution.multipliers * few.row_scales
-        level = instance.sensitivity(points.points, dual, multipliers).max()
-        polynomial = Christoffel.scaled(level, dual, multipliers)
-        support = points._replace(weights=np.maximum(solution.w, 0.0)).normalised()
-        design = _polished(candidates, support, polynomial, budget) if level > 0 else found.design
+        smoothing, penalty = stages[min(stage, len(stages) - 1)]
+        merit, mu = (
+            Merit(fixed, smoothing, root @ root.T, multipliers, penalty),
+            share / support.size,
+        )
+        support, value = centre(merit, support, mu, budget)
+        if value is None:
+            break
+        polynomial, design = Christoffel(value.expansion.root, value.multipliers), found.design
+        if share <= allowed:
+            weighty = support.take(support.weights > mu**0.5).normalised()
+            design = _polished(candidates, weighty, polynomial, budget)
         found, heights = _updated(candidates, found, design, polynomial)
-        if found.gap <= allowed or budget.expired or heights.max() <= heights[rows].max():
-            break
+        own = max(polynomial(fixed, support.points).max(), 1.0)
+        if (fresh := _peaks(candidates, heights / (own + share), len(root))).size:
+            support = Support.join([support, fresh._replace(weights=np.full(fresh.size, mu))])
+        else:
+            root, multipliers = polynomial
+            share, stage = max(share / 10, allowed / 100), stage + 1
     return found
 
 

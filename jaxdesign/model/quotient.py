@@ -79,7 +79,9 @@ class Quotient:
         images = Series.of(rows, elements * ~changed, scales, len(rows))
         for axis in np.flatnonzero(changed).tolist():
             orders = elements[:, axis]
-            images = self.ring.times(images, rows, self._images(axis, int(orders.max())), orders)
+            images = self.ring.times(
+                images, rows, self._images(axis, int(orders.max(initial=0))), orders
+            )
         return images.mixed(polynomials.coefficients)
 
     def of_terms(self, polynomials: Sequence[Terms]) -> Series:

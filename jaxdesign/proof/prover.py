@@ -1,8 +1,10 @@
 """A certificate from any iterate of the solver, converged or not."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,6 +52,12 @@ def log_estimate(instance: Instance, level: float, dual: np.ndarray) -> float:
     return float(np.log(level)) - instance.criterion.log_polar(lifted(dual))
 
 
+class _Repair(NamedTuple):
+    log_bound: float
+    share: float
+    interior: Identity | None
+
+
 @dataclass
 class NodeProver(Prover):
     relaxation: NodeRelaxation
@@ -59,11 +67,11 @@ class NodeProver(Prover):
         return identities.read_identity(self.relaxation, solution)
 
     def provable(self, identity: Identity) -> float:
-        return self._repair(identity)[1]
+        return self._repair(identity).log_bound
 
     def prove(self, identity: Identity) -> Bound:
-        interior, share = self._interior, self._repair(identity)[0]
-        if interior is None or not np.isfinite(share):
+        _, share, interior = self._repair(identity)
+        if interior is None:
             return NO_BOUND
         unit = share + abs(identity.level) / (abs(interior.level) or len(interior.dual))
         for margin in _MARGINS:
@@ -74,34 +82,38 @@ class NodeProver(Prover):
                 return bound
         return NO_BOUND
 
-    def _repair(self, identity: Identity) -> tuple[float, float]:
-        """The best share of the interior identity, and the log of the bound that it gives."""
-        if (interior := self._interior) is None:
-            return np.inf, np.inf
-        shares = identities.shortfall(identity, self._frames) * np.array(_MULTIPLES)
-        slim = identity._replace(grams=()), interior._replace(grams=())
-        instance = self.relaxation.instance
-        bounds = [log_estimate(instance, *slim[0].plus(share, slim[1])[:2]) for share in shares]
-        return shares[int(np.argmin(bounds))], min(bounds)
+    def _repair(self, identity: Identity) -> _Repair:
+        """The best share of the first interior identity that gives a bound."""
+        instance, slim = self.relaxation.instance, identity._replace(grams=())
+        for interior in filter(None, self._interiors()):
+            least, other = (
+                identities.shortfall(identity, identities.frames(interior)),
+                interior._replace(grams=()),
+            )
+            bound, share = min(
+                (log_estimate(instance, *slim.plus(least * k, other)[:2]), least * k)
+                for k in _MULTIPLES
+            )
+            if bound < np.inf:
+                return _Repair(bound, share, interior)
+        return _Repair(np.inf, np.inf, None)
 
-    @cached_property
-    def _frames(self) -> list[np.ndarray]:
-        assert self._interior is not None
-        return identities.frames(self._interior)
-
-    @cached_property
-    def _interior(self) -> Identity | None:
+    def _interiors(self) -> Iterator[Identity | None]:
         """The dual of log det is about I, so it has room to spare. Others may have some."""
-        criterion, plain = (
-            self.relaxation.instance.criterion,
-            identities.plain_interior(self.relaxation),
-        )
+        instance = self.relaxation.instance
         # Required means may leave no design, and only a level that can fall to 0 would show it.
-        if plain and isinstance(criterion, Determinant) and not len(plain.multipliers):
-            return plain
-        return self._solve_interior() or (plain if criterion.smoothings == (0.0,) else None)
+        if isinstance(instance.criterion, Determinant) and not len(instance.means):
+            yield self._plain
+        yield self._solved
+        if instance.criterion.smoothings == (0.0,):
+            yield self._plain
 
-    def _solve_interior(self) -> Identity | None:
+    @cached_property
+    def _plain(self) -> Identity | None:
+        return identities.plain_interior(self.relaxation)
+
+    @cached_property
+    def _solved(self) -> Identity | None:
         program, reward = identities.interior_program(self.relaxation)
         budget = self.budget.extended(_GRACE)
         run, interior = Run(program, self.relaxation.reference, budget, _INTERIOR_ITERATIONS), None

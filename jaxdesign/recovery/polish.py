@@ -50,6 +50,16 @@ def is_crowded(support: Support, budget: Budget) -> bool:
     return coarse or support.size > _OVERCROWDED
 
 
+def schedule(instance: Instance, scale: float = 1.0) -> list[tuple[float, float]]:
+    """The smoothing and the penalty of each stage. Each stays at its last value."""
+    smoothings = instance.criterion.smoothings
+    penalties = [scale**2 * each for each in _PENALTIES] if len(instance.means) else [1.0]
+    return [
+        (smoothings[min(stage, len(smoothings) - 1)], penalties[min(stage, len(penalties) - 1)])
+        for stage in range(len(smoothings) + len(penalties) - 1)
+    ]
+
+
 def polish(
     instance: Instance,
     support: Support,
@@ -68,10 +78,8 @@ def polish(
     scale = max(1.0, np.abs(christoffel.multipliers).max(initial=0.0))
     if not scale <= _FINEST_SCALE:
         return start
-    penalties = [scale**2 * each for each in _PENALTIES] if len(instance.means) else [1.0]
-    for stage in range(len(smoothings) + len(penalties) - 1):
-        smoothing, last = smoothings[min(stage, len(smoothings) - 1)], stage >= len(smoothings) - 1
-        penalty, (root, multipliers) = penalties[min(stage, len(penalties) - 1)], christoffel
+    for stage, (smoothing, penalty) in enumerate(schedule(instance, scale)):
+        last, (root, multipliers) = stage >= len(smoothings) - 1, christoffel
         merit = Merit(instance, smoothing, root @ root.T, multipliers, penalty)
         enough = max(CONVERGED, _ROUGHLY * smoothing)
         if is_crowded(support, budget):
