@@ -25,7 +25,9 @@ _NEAR = 0.15
 # The tables themselves are drawn on the host: JAX's own generator takes longer to compile.
 _MULTIPLIER, _INCREMENT = np.uint32(1664525), np.uint32(1013904223)
 # This series' older emitters compile the search in half the time, and it runs no slower.
-QUICK_COMPILATION = {"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {}
+QUICK_COMPILATION = (
+    {"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {}
+)
 
 
 class Chain(NamedTuple):

@@ -1,10 +1,11 @@
 """The local optimum near a sheet, in the variables that can be set freely."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxdesign.model.instance import Instance
+from jaxdesign.criteria.base import Criterion
+from jaxdesign.model.survey import Survey
 from jaxdesign.recovery.support import Support
 from jaxdesign.runs.moves import Frames, move
 from jaxdesign.runs.proposals import Proposals
@@ -13,43 +14,56 @@ from jaxdesign.runs.settings import Settings, where
 from jaxdesign.runs.surrogate import Surrogate
 from jaxdesign.solver.run import Budget
 
-# A Newton step on more unknowns takes over a tenth of a second, and one on more slices of the
-# steps spends that in Python.
+# A Newton step on more unknowns takes over a tenth of a second, and one on more pieces, or slices
+# of the steps, spends that in Python.
 _MOST_UNKNOWNS, _MOST_SLICES = 1000, 64
-_NEWTON_WORK = 0.5  # nominal seconds
+# Measured for a Newton step: its overhead for each piece, and the cost of each of its products,
+# which are n³ for the walls of a point, n·N·p for its slopes, and the cube of the unknowns.
+_PIECE, _WALL_PRODUCT, _PRODUCT = 4e-3, 3e-8, 3e-10
+_FEWEST_STEPS = 2
 # A coordinate this near to the box, in z, is held there and is no unknown.
 _AT_END = 1e-9
 
 
-def finish(
-    instance: Instance,
-    runs: Support,
-    surrogate: Surrogate,
-    proposals: Proposals,
-    settings: Settings,
-    clouds: list[np.ndarray],
-    budget: Budget,
-) -> Support:
+@dataclass(frozen=True)
+class Finisher:
     """By Newton's method, or for a sheet too large for that by a first-order ascent."""
-    free = ~(settings.levelled | settings.stepped)
-    if settings.is_table or not free.any():
-        return runs
-    _, first, counts = np.unique(runs.points, axis=0, return_index=True, return_counts=True)
-    support = runs.take(first)._replace(weights=counts / runs.size)
-    unknowns = support.size + np.count_nonzero(np.abs(support.points[:, free]) < 1 - _AT_END)
-    slices = len(np.unique(support.points[:, settings.stepped], axis=0))
-    if unknowns <= _MOST_UNKNOWNS and slices <= _MOST_SLICES:
-        brief = replace(budget, most_work=budget.work + _NEWTON_WORK)
-        return _by_newton(replace(settings, instance=instance), support, runs.size, brief)
-    frames = Frames.of(instance.domain, proposals.limits.walls, clouds, free)
-    moved = np.asarray(move(surrogate, frames, runs.points, runs.parts))
-    landed, arrived = settings.land(runs._replace(points=moved))
-    return where(arrived, landed, runs)
+
+    survey: Survey
+    surrogate: Surrogate
+    proposals: Proposals
+    settings: Settings
+
+    def __call__(
+        self, criterion: Criterion, runs: Support, seconds: float, budget: Budget
+    ) -> Support:
+        settings, n = self.settings, runs.points.shape[1]
+        free, walls = ~(settings.levelled | settings.stepped), self.proposals.limits.walls
+        if settings.is_table or not free.any():
+            return runs
+        _, first, counts = np.unique(runs.points, axis=0, return_index=True, return_counts=True)
+        support = runs.take(first)._replace(weights=counts / runs.size)
+        inner = np.count_nonzero(np.abs(support.points[:, free]) < 1 - _AT_END)
+        if not inner and walls is None:
+            return runs  # The exchange has tried a short step inward from each end.
+        slices = len(np.unique(np.c_[support.parts, support.points[:, settings.stepped]], axis=0))
+        if (unknowns := support.size + inner) > _MOST_UNKNOWNS or slices > _MOST_SLICES:
+            frames = Frames.of(settings.instance.domain, walls, self.survey.clouds, free)
+            moved = np.asarray(move(self.surrogate, frames, runs.points, runs.parts))
+            landed, arrived = settings.land(runs._replace(points=moved))
+            return where(arrived, landed, runs)
+        each = _PIECE * slices + _WALL_PRODUCT * support.size * n**3
+        each += _PRODUCT * (support.size * n * self.surrogate.span.size + unknowns**3)
+        steps = max(_FEWEST_STEPS, int(seconds / each / len(criterion.smoothings)))
+        settings = replace(settings, instance=replace(settings.instance, criterion=criterion))
+        return _by_newton(settings, support, runs.size, steps, budget)
 
 
-def _by_newton(settings: Settings, support: Support, n_runs: int, budget: Budget) -> Support:
+def _by_newton(
+    settings: Settings, support: Support, n_runs: int, steps: int, budget: Budget
+) -> Support:
     instance, sliced = settings.sliced(support)
-    end = refine(instance, sliced, budget)
+    end = refine(instance, sliced, budget, steps)
     end = end.take(np.repeat(np.arange(end.size), np.rint(end.weights * n_runs).astype(int)))
     parts = np.zeros(len(instance.regions), int)
     parts[sliced.parts] = support.parts

@@ -24,10 +24,11 @@ from jaxdesign.solver.run import Budget
 _REFINED, _NEIGHBOURS = 8, 256
 _MOST_HOPS = 20
 _HIGHER = 1 + 1e-6
-# An ascent takes about n·N² of these nominal seconds for each start, with N the size of the basis.
-_SECONDS_PER_PRODUCT, _SECONDS_PER_PIECE = 1e-9, 0.02
+# Measured for an ascent: each start takes n·N² products, with N the size of the basis, and has an
+# overhead for each axis. Each piece has one too.
+_SECONDS_PER_PRODUCT, _SECONDS_PER_AXIS, _SECONDS_PER_PIECE = 1e-9, 1e-5, 0.02
 # The starts are cut to what takes this long, within these limits, and to this many pieces.
-_SECONDS, _STARTS, _MOST_PIECES = 0.5, (32, 1024), 16
+_SECONDS, _STARTS, _MOST_PIECES = 0.5, (32, 768), 16
 # Newton's method decomposes matrices of the model's size, which past this takes seconds.
 _MOST_REFINED_TERMS = 100
 
@@ -92,7 +93,8 @@ def _ascend(
     """The maxima from the highest starts, in the pieces that have the highest."""
     starts = _ranked(instance, polynomial, [starts])[0]
     parts = starts.parts[np.sort(np.unique(starts.parts, return_index=True)[1])][:_MOST_PIECES]
-    each = _SECONDS_PER_PRODUCT * starts.points.shape[1] * len(instance.regressors.span) ** 2
+    n, size = starts.points.shape[1], len(instance.regressors.span)
+    each = n * (_SECONDS_PER_AXIS + _SECONDS_PER_PRODUCT * size**2)
     rows = np.flatnonzero(np.isin(starts.parts, parts))[: int(np.clip(_SECONDS / each, *_STARTS))]
     budget.work += each * len(rows) + _SECONDS_PER_PIECE * len(parts)
     found, heights = maxima(instance, polynomial, starts.take(rows))

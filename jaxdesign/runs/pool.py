@@ -27,6 +27,8 @@ class Pool:
             self._list = Support(points, parts, np.zeros(len(parts)))
             if settings.stepped.any():
                 self._list = self._list.take(settings.on_steps(points))
+            if not settings.is_table:  # Changes of single coordinates reach the rest.
+                self._list = self._some(self._list, _PRICED_ROWS)
             # The clouds hold the rare rows without which the model cannot be estimated.
             drawn = self._some(self._list, _SHARE)
         else:

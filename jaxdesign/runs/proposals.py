@@ -110,12 +110,13 @@ class Proposals:
         if not any(not few[axis] or self._partners[axis].any() for axis in levels):
             grid = grid._replace(levels=None)
         self.limits, self._grid = Limits(grid, walls), grid
-        self._marks = [
+        # For each axis, the few values that are tried every time.
+        self.marks = [
             levels[axis] if few[axis] else np.unique(grid.nearest(own[:, None])[:, axis])
             for axis, own in enumerate(_marks(domain, grid, settings.instance.degree))
         ]
         # How many different changes a run has, but for the continuum.
-        self.count = sum(len(own) - 1 for own in self._marks) + 2 * len(self._ranges)
+        self.count = sum(len(own) - 1 for own in self.marks) + 2 * len(self._ranges)
 
     def draw(self, candidates: np.ndarray, length: int = LENGTH) -> Changes:
         """Any stretch of the table holds each kind of change, and each coordinate, about evenly."""
@@ -149,7 +150,7 @@ class Proposals:
 
     def _to_marks(self, count: int) -> tuple[Changes, np.ndarray]:
         """With the last mark as the spare, k − 1 changes lead from any of k marks to the others."""
-        every = [(axis, mark, own[-1]) for axis, own in enumerate(self._marks) for mark in own[:-1]]
+        every = [(axis, mark, own[-1]) for axis, own in enumerate(self.marks) for mark in own[:-1]]
         count *= bool(every)
         axes, values, spares = np.reshape(every, (-1, 3))[self._cycle(len(every), count)].T
         changes, cells = Changes.none(count, self._n), (np.arange(count), axes.astype(int))

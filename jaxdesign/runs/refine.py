@@ -25,7 +25,7 @@ class _FixedWeights(Merit):
         return model._replace(slopes=np.zeros_like(model.slopes))
 
 
-def refine(instance: Instance, support: Support, budget: Budget) -> Support:
+def refine(instance: Instance, support: Support, budget: Budget, steps: int = _STEPS) -> Support:
     """The local maximum near these points. Points that meet become one, with both weights."""
     support, centre = (
         support.merged(instance, _REPLICATE),
@@ -34,7 +34,9 @@ def refine(instance: Instance, support: Support, budget: Budget) -> Support:
     for stage, smoothing in enumerate(instance.criterion.smoothings):
         merit = _FixedWeights(instance, smoothing, centre, NO_MEANS, 1.0)
         enough = precision(smoothing)
-        support, value, _ = maximise(merit, support, enough, _STEPS, budget, warm=stage > 0)
+        support, value, _ = maximise(
+            merit, support, enough, min(steps, _STEPS), budget, warm=stage > 0
+        )
         if value is None:
             break
         centre = value.expansion.root @ value.expansion.root.T

@@ -13,11 +13,11 @@ from jaxdesign.recovery.support import Support
 from jaxdesign.runs.augment import Augmented
 from jaxdesign.runs.effort import ROUNDS, Effort
 from jaxdesign.runs.exchange import Chain, Schedule, anneal
-from jaxdesign.runs.finish import finish
+from jaxdesign.runs.finish import Finisher
 from jaxdesign.runs.pool import Pool
 from jaxdesign.runs.proposals import LENGTH, Proposals
 from jaxdesign.runs.settings import Settings, where
-from jaxdesign.runs.starts import fresh_starts, rounded
+from jaxdesign.runs.starts import classical, fresh_starts, rounded
 from jaxdesign.runs.surrogate import Surrogate
 from jaxdesign.solver.run import Budget
 
@@ -35,6 +35,11 @@ _SAME_VALUE = 1e-9
 _GROWTH, _TIME_SHARE = 1.3, 0.7
 # A model this small is finished in milliseconds, so more than the best of a round are.
 _FEW_TERMS, _FINISHED = 20, 3
+# The nominal seconds for finishing a sheet: of a round, and the best of all.
+_BRIEF_FINISH, _LAST_FINISH = 0.1, 2.0
+# With no time limit, the rounds end once this many melted chains have come this near to the best
+# sheet in log φ, which is about what a descent leaves to Newton's method.
+_AGREEING, _AGREEMENT = 5, 1e-5
 
 
 class Found(NamedTuple):
@@ -64,19 +69,22 @@ class Search:
         """The best sheet found; None if there is no setting. It stops once log φ is `enough`."""
         if not self._pool.spread.size:
             return None
-        self._enough, rng = enough, self._survey.rng
+        self._enough, rng, n_runs = enough, self._survey.rng, self._n_runs
+        self._proposals = Proposals(self._settings)
         if self._guide is not None:
-            self._keep(
-                [self._scored(rounded(self._guide, self._n_runs, self._pool, self._settings))]
-            )
+            self._keep([self._scored(rounded(self._guide, n_runs, self._pool, self._settings))])
         if not self._is_done:
-            self._surrogate = Surrogate.of(self._survey, self._criterion, self._n_runs)
-            self._proposals = Proposals(self._settings)
-            self._effort = Effort.of(self._surrogate, self._proposals, self._n_runs)
-            self._noise = rng.gumbel(size=LENGTH)
-            self._promising = self._pool.draw([])
+            self._keep(list(map(self._scored, classical(self._settings, self._proposals, n_runs))))
+        if not self._is_done:
+            self._surrogate = Surrogate.of(self._survey, self._criterion, n_runs)
+            self._effort = Effort.of(self._surrogate, self._proposals, n_runs)
+            self._finisher = Finisher(
+                self._survey, self._surrogate, self._proposals, self._settings
+            )
+            self._noise, self._promising = rng.gumbel(size=LENGTH), self._pool.draw([])
             self._anneal_rounds()
             self._descend()
+            self._finish(self._best[0], self._criterion, _LAST_FINISH)
         return self._best[0]
 
     @property
@@ -90,11 +98,12 @@ class Search:
     def _anneal_rounds(self) -> None:
         """Half the chains melt a fresh start, and the others warm one of the best sheets."""
         effort, budget, rng = self._effort, self._budget, self._survey.rng
-        known = [found.runs for found in self._best]
+        known = [found.runs for found in self._best[: effort.chains]]
         chains = self._quenched(self._stacked([*known, *self._fresh(effort.chains - len(known))]))
         barriers = chains.barriers[np.isfinite(chains.barriers)]
         scale = float(np.median(barriers)) if len(barriers) else 0.0
         self._collect(chains)
+        ends, top = np.zeros(0), chains.value.max()
         sweeps, timed = effort.sweeps, budget.deadline < np.inf
         pace = effort.seconds  # the real seconds of a sweep, once a round has shown them
         for index in count() if timed else range(ROUNDS):
@@ -114,7 +123,10 @@ class Search:
                 Chain.at(starts, scale * first, (_FROZEN / first) ** (1 / sweeps), rng), sweeps
             )
             pace = (time.monotonic() - began) / sweeps
-            self._collect(self._quenched(chains.best))
+            self._collect(chains := self._quenched(chains.best))
+            ends, top = np.r_[ends, chains.value[melted]], max(top, chains.value.max())
+            if not timed and np.count_nonzero(ends >= top - _AGREEMENT) >= _AGREEING:
+                return
 
     def _descend(self) -> None:
         """Offer the best sheets the candidates that promise most, until none is taken."""
@@ -163,11 +175,13 @@ class Search:
         sheets = [self._landed(z) for z in ends]
         fresh = [found for found in _ranked(list(map(self._scored, sheets))) if self._is_new(found)]
         self._keep(fresh)
-        instance = replace(self._survey.instance, criterion=self._criterion)
-        for found in fresh[: _FINISHED if len(instance.regressors) <= _FEW_TERMS else 1]:
-            if not self._must_stop:
-                tools = (self._surrogate, self._proposals, self._settings, self._survey.clouds)
-                self._keep([self._scored(finish(instance, found.runs, *tools, self._budget))])
+        smooth = replace(self._criterion, base=self._criterion.base.smoothed())
+        for found in fresh[: _FINISHED if self._surrogate.span.shape[1] <= _FEW_TERMS else 1]:
+            self._finish(found, smooth, _BRIEF_FINISH)
+
+    def _finish(self, found: Found, criterion: Augmented, seconds: float) -> None:
+        if not self._budget.expired and not self._is_done:
+            self._keep([self._scored(self._finisher(criterion, found.runs, seconds, self._budget))])
 
     def _landed(self, z: np.ndarray) -> Support:
         runs = self._proposals.placed(z)

@@ -1,0 +1,1 @@
+"""Orthogonal arrays, computed from finite fields. They know nothing of spaces or criteria."""
