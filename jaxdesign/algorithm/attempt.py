@@ -95,6 +95,6 @@ class Attempt:
 
 def _prover(relaxation: Relaxation, budget: Budget) -> Prover:
     if isinstance(relaxation, SparseRelaxation):
-        return SparseProver(relaxation)
+        return SparseProver(relaxation, budget)
     assert isinstance(relaxation, NodeRelaxation)
     return NodeProver(relaxation, budget)

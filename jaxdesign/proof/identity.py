@@ -60,13 +60,25 @@ def interior_program(relaxation: NodeRelaxation, xp: Any = np) -> tuple[Program,
 
     Its dual has that much room to spare in σ₀, so a rough solve gives an interior identity.
     """
-    program, p, trace = relaxation.program, len(relaxation.whitening), relaxation.trace(xp)
+    operator, p, trace = (
+        relaxation.program.operator,
+        len(relaxation.whitening),
+        relaxation.trace(xp),
+    )
     reward = p / (trace @ relaxation.reference)
-    objective = program.objective.fixed_at(xp.eye(p))
-    if isinstance(objective, Floor):
-        objective = replace(objective, floor=xp.zeros_like(objective.floor))
-    cost = -reward * (trace + program.operator.model.adjoint(xp.eye(p), len(trace)))
-    return program._replace(objective=objective, cost=cost).normalised(), reward
+    cost = -reward * (trace + operator.model.adjoint(xp.eye(p), len(trace)))
+    return with_cost(relaxation.program, cost, p, xp), reward
+
+
+def with_cost(program: Program, cost: Any, p: int, xp: Any = np) -> Program:
+    """The program of an interior identity: over probability measures, with a fixed objective."""
+
+    def free(one: Any) -> Any:
+        return replace(one, floor=xp.zeros_like(one.floor)) if isinstance(one, Floor) else one
+
+    fixed = program.objective.fixed_at(xp.eye(p))
+    objective = jax.tree.map(free, fixed, is_leaf=lambda one: isinstance(one, Floor))
+    return program._replace(objective=objective, cost=cost).normalised()
 
 
 def plain_interior(relaxation: NodeRelaxation) -> Identity | None:

@@ -1,10 +1,10 @@
 """A certificate from any iterate of the solver, converged or not."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from jaxdesign.proof.certificate import NO_BOUND, Bound, checked_bound, lifted
 from jaxdesign.proof.identity import WELL_INSIDE, Identity
 from jaxdesign.relaxation.nodes import NodeRelaxation
 from jaxdesign.solver.admm import Solution
+from jaxdesign.solver.program import Program
 from jaxdesign.solver.run import Budget, Run
 
 # A bound is proved this far inside the tolerance, which leaves room for thinning and rounding.
@@ -27,6 +28,8 @@ _INTERIOR_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
 _INTERIOR_ITERATIONS = 1000
 # Seconds for the interior identity once the budget is spent: without it there is no bound at all.
 _GRACE = 3.0
+
+T = TypeVar("T")
 
 
 class Prover(ABC):
@@ -115,17 +118,28 @@ class NodeProver(Prover):
     @cached_property
     def _solved(self) -> Identity | None:
         program, reward = identities.interior_program(self.relaxation)
-        budget = self.budget.extended(_GRACE)
-        run, interior = Run(program, self.relaxation.reference, budget, _INTERIOR_ITERATIONS), None
-        for tolerance in _INTERIOR_TOLERANCES:
-            solution = run.advance(tolerance)
-            if np.isnan(solution.residual):
-                break
+
+        def read(solution: Solution) -> tuple[Identity, float]:
             found = identities.read_identity(self.relaxation, solution, reward)
-            room = identities.room(found) / reward
-            interior = found if room > _MARGINS[-1] else interior
-            if room > WELL_INSIDE or run.exhausted or self.budget.expired:
-                break
-        self.budget.iterations += budget.iterations
-        self.budget.work += budget.work
-        return interior
+            return found, identities.room(found) / reward
+
+        return solve_interior(program, self.relaxation.reference, self.budget, read)
+
+
+def solve_interior(
+    program: Program, start: np.ndarray, budget: Budget, read: Callable[[Solution], tuple[T, float]]
+) -> T | None:
+    """Solve just until `read` finds room: it gives an identity, and the share of the reward."""
+    own = budget.extended(_GRACE)
+    run, interior = Run(program, start, own, _INTERIOR_ITERATIONS), None
+    for tolerance in _INTERIOR_TOLERANCES:
+        solution = run.advance(tolerance)
+        if np.isnan(solution.residual):
+            break
+        found, room = read(solution)
+        interior = found if room > _MARGINS[-1] else interior
+        if room > WELL_INSIDE or run.exhausted or budget.expired:
+            break
+    budget.iterations += own.iterations
+    budget.work += own.work
+    return interior

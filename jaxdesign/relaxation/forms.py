@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from jaxdesign.errors import InputError, TooLargeError
+from jaxdesign.geometry.domain import Domain
 from jaxdesign.model.candidates import Candidates, listing_of
 from jaxdesign.model.fitting import product_basis
 from jaxdesign.model.instance import Source
@@ -18,10 +19,14 @@ Form = Literal["nodes", "sparse", "list"]
 # With no more nodes than the first figure, that form is quick whatever the problem. With more
 # than the second, its dense matrices take minutes to set up.
 _FEW_NODES, _MANY_NODES = 200, 5000
-# Every piece lengthens the compilation of the node form.
-_FEW_PIECES, _MOST_PIECES = 8, 256
+# A union with this many nodes at its first order can still afford two more.
+_UNION_NODES = 1000
+# Up to so many combinations of labels are taken apart by choice, and up to so many on demand.
+_FEW_PIECES, _MOST_PIECES = 16, 256
 # With fewer variables the cost lies in the degree, which the adapted bases of the nodes suit.
-_MANY_VARIABLES, _LOW_DEGREE = 5, 8
+_MANY_VARIABLES = 5
+# Up to this degree, products of Chebyshev polynomials serve on most regions.
+_LOW_DEGREE = 8
 # A list is priced in about a second at this many operations.
 _MOST_PRICING = 3e10
 # A grid with no constraints is listed only if it is short, or its designs have few points.
@@ -39,45 +44,60 @@ def survey_for(
 
 
 def choose_form(source: Source, options: Options) -> Form:
-    statement, domain = source.statement, source.domain
+    pieces = source.domain.pieces
     if options.recovery not in ("auto", "search") or options.recovery_order is not None:
         return "nodes"  # The paper's programs need moments that are graded by degree.
-    if domain.pieces[0].table:
+    if pieces[0].table or (options.is_default_method and options.delta is None and _lists(source)):
         return "list"
-    n, degree, pieces = len(domain.frame.half), max(statement.model.degree, 1), domain.pieces
-    finite = all(piece.is_finite for piece in pieces)
-    nodes = sum(piece.dimension(2 * degree, _MANY_NODES) for piece in pieces)
-    # Between more levels than the moments can tell apart, only the sparse form has multipliers.
-    fine = any(len(own) > 2 * degree + 1 for piece in pieces for own in piece.levels.values())
-    if nodes <= _FEW_NODES and not (
-        finite or fine or statement.space._labels or len(pieces) > _FEW_PIECES
-    ):
-        return "nodes"
-    terms = len(product_basis(statement, source.parameters, domain.frame).orders)
-    tied = {axis for piece in pieces for g in piece.groups if len(g) > 1 for axis in g}
-    if finite and options.is_default_method and options.delta is None:
-        most = _MOST_PRICING / terms**2 if tied or terms <= _FEW_TERMS else _SHORT_LIST
-        if domain.listing(int(min(most, MAX_ROWS))) is not None:
-            return "list"
-    if not all(piece.enclosure.proved for piece in pieces):
-        return "nodes"  # The sparse form's certificate bounds its products on the box.
-    if statement.space._labels:
-        split = domain.by_labels(_FEW_PIECES)
-        few = split and sum(piece.dimension(2 * degree, _MANY_NODES) for piece in split.pieces)
-        return (
-            "nodes"
-            if few and tied and len(tied) < _MANY_VARIABLES and few <= _MANY_NODES
-            else "sparse"
-        )
+    # The sparse form's certificate bounds its products on the box.
+    proved = all(piece.enclosure.proved for piece in pieces)
+    return "sparse" if proved and _is_sparse(source, options) else "nodes"
+
+
+def _lists(source: Source) -> bool:
+    """Whether the space is finite, and trying every point is the quickest proof."""
+    if not all(piece.is_finite for piece in source.domain.pieces):
+        return False
+    terms = _products(source)
+    most = _MOST_PRICING / terms**2 if _tied(source) or terms <= _FEW_TERMS else _SHORT_LIST
+    return source.domain.listing(int(min(most, MAX_ROWS))) is not None
+
+
+def _is_sparse(source: Source, options: Options) -> bool:
+    domain, degree, tied = source.domain, max(source.statement.model.degree, 1), _tied(source)
+    n, pieces = len(domain.frame.half), domain.pieces
+    if domain.labels.any():
+        # Labels are taken apart for the sake of a region in few variables that is no box.
+        split = domain.by_labels(_FEW_PIECES) if 0 < tied < _MANY_VARIABLES else None
+        return split is None or _nodes(split, degree) > _UNION_NODES
+    nodes = _nodes(domain, degree)
     if not options.is_default_method and nodes <= _MANY_NODES:
-        return "nodes"
-    if (fine and degree <= _LOW_DEGREE) or (len(pieces) > _FEW_PIECES and n >= _MANY_VARIABLES):
-        return "sparse"
+        return False  # Without the polish, only the node form has a sure way to a design.
+    # Between more levels than the moments can tell apart, only the sparse form has multipliers.
+    if any(len(own) > 2 * degree + 1 for piece in pieces for own in piece.levels.values()):
+        return degree <= _LOW_DEGREE
+    if nodes <= _FEW_NODES or n < _MANY_VARIABLES:
+        return False
+    if len(pieces) > _FEW_PIECES:
+        return nodes > _UNION_NODES
+    if 2 * tied <= n or 2 * _products(source) <= pieces[0].dimension(degree, _MANY_NODES):
+        return True
     # Where equalities tie most of the variables the region is thin, and needs an adapted basis.
-    thin = 2 * len(tied) > n and any(piece.equalities for piece in pieces)
-    loose = 2 * len(tied) <= n or 2 * terms <= pieces[0].dimension(degree, 2 * terms)
-    large = nodes > (2 if thin else 1) * _MANY_NODES
-    return "sparse" if n >= _MANY_VARIABLES and (loose or large) else "nodes"
+    return nodes > (2 if any(piece.equalities for piece in pieces) else 1) * _MANY_NODES
+
+
+def _nodes(domain: Domain, degree: int) -> int:
+    return sum(piece.dimension(2 * degree, 2 * _MANY_NODES) for piece in domain.pieces)
+
+
+def _products(source: Source) -> int:
+    return len(product_basis(source.statement, source.parameters, source.domain.frame).orders)
+
+
+def _tied(source: Source) -> int:
+    """How many variables share a constraint with another."""
+    groups = (group for piece in source.domain.pieces for group in piece.groups)
+    return len({axis for group in groups if len(group) > 1 for axis in group})
 
 
 def node_hierarchy(source: Source, rng: np.random.Generator) -> NodeHierarchy:

@@ -75,6 +75,11 @@ class SparseRelaxation(Relaxation):
         coordinates = turn, scales, assembly.reference, places, assembly.weight, columns
         return cls(instance, order, tuple(pieces), program, *coordinates)
 
+    @property
+    def whitened(self) -> bool:
+        """Whether the blocks are in bases that are adapted to the region, and not to its box."""
+        return is_inverted(np.cumsum([0, *(len(piece.elements) for piece in self.pieces)]))
+
     def by_part(self, values: np.ndarray) -> list[np.ndarray]:
         """Split one value for each unknown among the pieces."""
         return np.split(values, np.cumsum([len(piece.elements) for piece in self.pieces])[:-1])

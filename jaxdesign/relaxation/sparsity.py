@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign.algebra.groups import Group
 from jaxdesign.algebra.products import divisors
 from jaxdesign.algebra.series import Series, positions, unique_rows
 from jaxdesign.geometry.multipliers import Multiplier, choose
@@ -22,6 +23,8 @@ from jaxdesign.relaxation.symmetry import Orbit, Symmetry, classes
 _LARGEST_BASIS = 30_000
 # Each gap between two levels has a block. An axis with more of them is treated as its range.
 _MOST_GAPS = 200
+# So many more rows cost next to nothing.
+_SMALL_GROUP = 40
 
 
 class Block(NamedTuple):
@@ -59,6 +62,10 @@ def plan(
         for stack in (constraints, equalities, quotient.means(instance))
     ]
     tops = np.concatenate([model.elements[_used(model)], _halves(np.concatenate(others))])
+    tops = np.concatenate(
+        [tops, *(_filled(tops, group) for group in piece.groups if len(group) > 1)]
+    )
+    tops = np.minimum(tops, quotient.highest)
     basis = np.array(divisors(map(tuple, tops.tolist()), quotient.labels), np.int16)
     numeric = basis.any(axis=0) & (quotient.labels == 0)
     tied = np.isin(np.arange(len(numeric)), [i for g in piece.groups if len(g) > 1 for i in g])
@@ -118,13 +125,24 @@ def _halves(elements: np.ndarray) -> np.ndarray:
     return unique_rows(np.concatenate([first, elements - first]))[0]
 
 
+def _monomials(axes: np.ndarray, degree: int, n: int) -> np.ndarray:
+    every = (c for k in range(degree + 1) for c in combinations_with_replacement(axes, k))
+    return np.array([np.bincount(np.array(c, int), minlength=n) for c in every], np.int16)
+
+
+def _filled(tops: np.ndarray, group: Group) -> np.ndarray:
+    """All the monomials of a small group up to its degree: oblique constraints mix them all."""
+    axes = np.array(group)[tops[:, group].any(axis=0)]
+    degree = int(tops[:, group].sum(axis=1).max())
+    few = comb(len(axes) + degree, degree) <= _SMALL_GROUP
+    return _monomials(axes, degree if few else 0, tops.shape[1])
+
+
 def _raised(basis: np.ndarray, axes: np.ndarray, delta: int, highest: np.ndarray) -> np.ndarray:
     """The basis times the monomials of these axes up to degree δ."""
     if not (delta and len(axes)):
         return basis
-    every = (c for k in range(delta + 1) for c in combinations_with_replacement(axes, k))
-    steps = np.array([np.bincount(np.array(c, int), minlength=len(highest)) for c in every])
-    products = (basis[:, None] + steps.astype(np.int16)).reshape(-1, len(highest))
+    products = (basis[:, None] + _monomials(axes, delta, len(highest))).reshape(-1, len(highest))
     raised = unique_rows(np.minimum(products, highest))[0]
     return raised[np.argsort(raised.sum(axis=1), kind="stable")]
 

@@ -1,7 +1,7 @@
 """The parts of an operator whose unknowns are moments: sparse maps."""
 
 from dataclasses import dataclass, field, replace
-from math import prod
+from math import comb, prod
 from typing import Any, NamedTuple
 
 import jax
@@ -56,30 +56,37 @@ class SparseBlocks:
         row, column = np.unravel_index(self.places, self.shape)[-2:]
         return scatter(self.unknowns, self.values**2 * (2 + 2 * (row == column)), size)
 
-    def normal_matrix(self, size: int) -> Any:
-        """This map's share of AᵀA, dense or sparse. On the host, for a map with a whitening.
-
-        With K = W Wᵀ, the entries (a, b) and (c, d) of X meet in ‖Wᵀ X W‖² with the weight
-        2 (K_ac K_bd + K_ad K_bc).
-        """
+    def entries(self, size: int) -> Any:
+        """The sparse map from w to the upper triangles, one matrix after another."""
         width, count = self.shape[-1], prod(self.shape[:-2])
-        a, b = np.triu_indices(width)
         block, row, column = np.unravel_index(self.places, (count, width, width))
-        entry = block * len(a) + row * width - row * (row + 1) // 2 + column
-        entries = sp.csr_array((self.values, (entry, self.unknowns)), (count * len(a), size))
-        k = (self.whitening @ self.whitening.mT).reshape(count, width, width)
-        total = sp.csr_array((size, size))
-        for rows in np.array_split(
-            np.arange(len(a)), min(len(a), count * len(a) ** 2 // _CHUNK + 1)
-        ):
-            ka, kb = k[:, a[rows]], k[:, b[rows]]
-            kernel = 2 * (ka[..., a] * kb[..., b] + ka[..., b] * kb[..., a])
-            own = entries[(np.arange(count)[:, None] * len(a) + rows).ravel()]
-            if count == 1:
-                total = total + own.T @ (kernel[0] @ entries)
-            else:
-                stacked = sp.bsr_array((kernel, np.arange(count), np.arange(count + 1)))
-                total = total + own.T @ (stacked.tocsr() @ entries)
+        entry = block * comb(width + 1, 2) + row * width - row * (row + 1) // 2 + column
+        return sp.csr_array(
+            (self.values, (entry, self.unknowns)), (count * comb(width + 1, 2), size)
+        )
+
+    def kernel(self, rows: Any = slice(None)) -> np.ndarray:
+        """Some rows of the quadratic form ‖Wᵀ X W‖² in the `entries` of each matrix.
+
+        With K = W Wᵀ, the entries (a, b) and (c, d) meet with the weight 2 (K_ac K_bd + K_ad K_bc).
+        """
+        a, b = np.triu_indices(self.shape[-1])
+        k = (self.whitening @ self.whitening.mT).reshape(-1, *self.shape[-2:])
+        ka, kb = k[:, a[rows]], k[:, b[rows]]
+        return 2 * (ka[..., a] * kb[..., b] + ka[..., b] * kb[..., a])
+
+    def normal_matrix(self, size: int) -> Any:
+        """This map's share of AᵀA, dense or sparse. On the host, for a map with a whitening."""
+        count, each = prod(self.shape[:-2]), comb(self.shape[-1] + 1, 2)
+        entries, total = self.entries(size), sp.csr_array((size, size))
+        for rows in np.array_split(np.arange(each), min(each, count * each**2 // _CHUNK + 1)):
+            own, kernel = (
+                entries[(np.arange(count)[:, None] * each + rows).ravel()],
+                self.kernel(rows),
+            )
+            if count > 1:
+                kernel = sp.bsr_array((kernel, np.arange(count), np.arange(count + 1))).tocsr()
+            total = total + own.T @ ((kernel if count > 1 else kernel[0]) @ entries)
         return total
 
 
