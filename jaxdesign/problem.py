@@ -192,9 +192,7 @@ def _advice(design: Design, options: Options) -> str:
         "leave delta to rise by itself": options.delta is not None,
         "switch the polish on": not options.polish,
         "use recovery='auto'": options.recovery != "auto",
-        "give every variable a range": not all(
-            b.proved for b in design.certificate._boxes.values()
-        ),
+        "give every variable a range": not all(b.proved for b in design.certificate.boxes.values()),
     }
     tries = [action for action, applies in limits.items() if applies] or [
         "give a time_limit, which lifts the default cap on effort",

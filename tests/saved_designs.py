@@ -1,15 +1,15 @@
-"""Designs in version 1 of the saved format. The files stay as they are: releases must read them."""
+"""Designs in each version of the saved format. They stay as they are: releases must read them."""
 
 import json
 from functools import reduce
 from operator import getitem
 from pathlib import Path
 
-FOLDER = Path(__file__).parent / "version1"
+FOLDERS = sorted(Path(__file__).parent.glob("version*"))
 
 
 def path_of(name):
-    return FOLDER / f"{name}.json"
+    return next(path for folder in FOLDERS for path in folder.glob(f"{name}.json"))
 
 
 def document_of(name):

@@ -58,6 +58,20 @@ CHANGES = [
     ("budget", "certificate.multipliers", times(0.0), "bound"),
     ("budget", "certificate.proofs", lambda proofs: proofs[:1], "bound"),
     ("interval", "certificate.uniform_moments.2.2", times(1.0001), "uniform"),
+    ("additive", "certificate.level", times(1 - 1e-5), "bound"),
+    ("additive", "certificate.weight.1.2", plus(0.01), "bound"),
+    ("additive", f"{PROOF}.terms", [], "bound"),
+    ("additive", f"{PROOF}.terms.0.gram", times(-1), "bound"),
+    ("additive", f"{PROOF}.terms.0.factors", [7], "bound"),
+    ("additive", f"{PROOF}", {"form": "list"}, "bound"),
+    ("additive", "problem.parts.0.constraints.0", "-1 <= x <= 1.1", "bound"),
+    ("circle", f"{PROOF}.equalities", [], "bound"),
+    ("circle", f"{PROOF}.equalities.0.equality", 1, "bound"),
+    ("circle", "problem.parts.0.constraints.-1", "x^2 + y^2 == 1.001", "bound"),
+    ("disc", "certificate.proofs", lambda proofs: proofs[:1], "bound"),
+    ("faces", "certificate.proofs", lambda proofs: proofs[::-1], "bound"),
+    ("table", "certificate.level", times(1 - 1e-8), "bound"),
+    ("table", "design.points.0.0", 0.5, "points"),
 ]
 
 
@@ -80,8 +94,8 @@ def test_uniform_moments_that_flatter_the_value_and_the_bound_alike_are_caught(t
 @pytest.mark.parametrize("scale", [0.0, 2e-323])
 def test_a_certificate_that_underflows_proves_nothing(scale):
     c = load(path_of("moon")).certificate
-    proofs = tuple(replace(p, grams=tuple(scale * gram for gram in p.grams)) for p in c._proofs)
-    tiny = replace(c, _level=scale * c._level, _weight=scale * c._weight, _proofs=proofs)
+    proofs = tuple(replace(p, grams=tuple(scale * gram for gram in p.grams)) for p in c.proofs)
+    tiny = replace(c, level=scale * c.level, dual=scale * c.dual, proofs=proofs)
     assert tiny.verify() == np.inf
 
 
@@ -89,8 +103,8 @@ def test_a_certificate_that_underflows_proves_nothing(scale):
 def test_a_basis_too_skewed_to_fit_the_model_proves_nothing(scale):
     design = load(path_of("moon"))
     c = design.certificate
-    undo = np.where(c._basis.degrees == 2, 1 / scale, 1.0)
-    basis = c._basis._replace(steps=(scale * c._basis.steps[0],))
-    skewed = replace(c, _basis=basis, _weight=c._weight * np.outer(undo, undo))
+    undo = np.where(c.basis.degrees == 2, 1 / scale, 1.0)
+    basis = c.basis._replace(steps=(scale * c.basis.steps[0],))
+    skewed = replace(c, basis=basis, dual=c.dual * np.outer(undo, undo))
     assert skewed.verify() == np.inf
     assert "model" in failures(replace(design, certificate=skewed))

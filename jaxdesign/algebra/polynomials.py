@@ -46,8 +46,8 @@ class Frame(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def _exact_line(centre: float, half: float) -> tuple[Fraction, Fraction]:
-    return Fraction(float(centre)), Fraction(float(half))
+def _exact_line(centre: float | Fraction, half: float) -> tuple[Fraction, Fraction]:
+    return Fraction(centre), Fraction(half)
 
 
 class Polynomials(NamedTuple):

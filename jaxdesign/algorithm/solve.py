@@ -71,7 +71,7 @@ def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
             )
         points, _, weights = design.support
         claim = assemble(instance, points, weights, bound, options.tol, report)
-        christoffel = design.christoffel or claim._sensitivity(instance)
+        christoffel = design.christoffel or claim.christoffel(instance)
     relaxation, iterations = (best.relaxation, best.run.iterations) if best else (None, 0)
     return Solved(claim, survey, design.support, christoffel, relaxation, iterations)
 

@@ -11,6 +11,7 @@ from jaxdesign.batch.continuation import MEMBER_ERRORS, Continuation, Entry, Out
 from jaxdesign.model.instance import Source
 from jaxdesign.options import Options
 from jaxdesign.proof.claim import Claim
+from jaxdesign.relaxation.forms import form_to_continue
 from jaxdesign.relaxation.nodes import NodeRelaxation
 
 # Fewer members than this are solved sooner than a continuation is compiled.
@@ -49,7 +50,10 @@ def solve_group(members: Sequence[Entry], mesh: Mesh, options: Options) -> Itera
         del pending[first := next(iter(pending))]
         member = members[first]
         try:
-            solved = solve(member.source, options)
+            leads = len(pending) >= _FEWEST_FOLLOWERS
+            solved = solve(
+                member.source, options, form_to_continue(member.source, options) if leads else None
+            )
         except MEMBER_ERRORS as error:
             yield member.position, error
             continue

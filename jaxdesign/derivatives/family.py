@@ -1,6 +1,6 @@
 """A problem as a function of its parameters θ, in a frame that follows the space."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -46,7 +46,7 @@ class Family:
         self._nodes: list[Any] = [layout.nodes for layout in layouts]
         pieces = instance.domain.pieces if self.moves else ()
         self._rows = [_rows(piece, statement.space._scope) for piece in pieces]
-        self._walls = [Interpolant.build(rows, n) for rows in self._rows]
+        self._interpolants = [Interpolant.build(rows, n) for rows in self._rows]
         self._limits = _mean_limits(instance)
         self._means = Interpolant.build([polynomial for polynomial, _, _ in self._limits], n)
         self._check()
@@ -96,10 +96,10 @@ class Family:
         if not self.moves:
             return self.instance.regions
         regions, pieces = [], self.instance.domain.pieces
-        for piece, rows, walls in zip(pieces, self._rows, self._walls, strict=True):
-            z = piece.region.frame.outward(walls.grid)
+        for piece, rows, interpolant in zip(pieces, self._rows, self._interpolants, strict=True):
+            z = piece.region.frame.outward(interpolant.grid)
             values = evaluate(rows, frame, z, self._named(theta))
-            regions.append(piece.region.moved(walls(values)))
+            regions.append(piece.region.moved(interpolant(values)))
         return tuple(regions)
 
     def _required_means(self, theta: Array, frame: Frame) -> Polynomials:
@@ -125,8 +125,9 @@ class Family:
                 "The I criterion averages over the space, and that average is not available as a "
                 "function of the parameters. Fix the weighting with criteria.L, or use solve_batch."
             )
-        whole = len(pieces) == len(statement.space._parts)
-        if self.moves and not (whole and all(map(_is_generic, pieces))):
+        labels = statement.space._labels
+        whole = len({piece.index for piece in pieces}) == len(statement.space._parts)
+        if self.moves and not (whole and all(_is_generic(one, labels) for one in pieces)):
             raise InputError(
                 f"The space is degenerate at {quote(self.defaults)}: a part is empty, a level is "
                 "ruled out, a constraint loses its variables, or two inequalities force an "
@@ -139,17 +140,18 @@ def _rows(piece: Piece, scope: Scope) -> list[Polynomial]:
     part, m = piece.part, len(piece.part.inequalities)
     products = (
         "*".join(f"({scope.variables[axis]} - ({level!r}))" for level in levels)
-        for axis, levels in part.levels.items()
+        for axis, levels in piece.levels.items()
     )
     zeros = [parse_polynomial(text, scope) for text in products]
     return part.polynomials[:m] + zeros + part.polynomials[m:]
 
 
-def _is_generic(piece: Piece) -> bool:
+def _is_generic(piece: Piece, categories: Container[int]) -> bool:
     """Whether the piece has the constraints of its part, one for one."""
     degrees = [max(map(sum, h)) for h in piece.equalities]
     written = [h.polynomial.degree for h in piece.part.equalities]
-    same = degrees == written and piece.levels == piece.part.levels
+    kept = (own == piece.part.levels[i] for i, own in piece.levels.items() if i not in categories)
+    same = degrees == written and all(kept)
     return same and len(piece.inequalities) == len(piece.part.inequalities)
 
 

@@ -132,12 +132,12 @@ class DesignFunction:
         return jax.vmap(unflatten, 1, -1)(steps), rigid, balanced
 
     def _check_corners(self, support: Support) -> None:
-        """Where more walls meet than fix a point, which of them holds it depends on the move."""
+        """Where more constraints meet than fix a point, which holds it depends on the move."""
         held = (self._active.constraints >= 0).sum(axis=1)
         for region, rows in support.by_region(self._family.instance):
             touched = (np.abs(region.distances(support.points[rows])[0]) <= ON_BOUNDARY).sum(axis=1)
             if self._family.moves and (touched > held[rows]).any():
-                self._refuse("has a point where the walls of the space are not independent")
+                self._refuse("has a point where the constraints of the space are not independent")
 
     def _check_unique(self) -> None:
         theta = self._family.origin
@@ -145,7 +145,7 @@ class DesignFunction:
         if not context[2]:
             self._refuse(
                 "does not solve smooth optimality conditions: its information matrix is "
-                "singular, or a point lies on a singular point of a wall"
+                "singular, or a point lies on a singular point of a constraint"
             )
         if not alone:
             self._refuse("is not unique: points outside it have sensitivity 1 too")

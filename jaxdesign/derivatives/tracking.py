@@ -46,8 +46,8 @@ def track(
     def advance(path: _Path) -> _Path:
         step = jnp.minimum(path.step, 1 - path.share)
         guess = jax.tree.map(lambda at, speed: at + step * speed, path.frame, path.velocity)
-        walls = regions(origin + (path.share + step) * (theta - origin), guess)
-        carried = [cloud.carried(region) for cloud, region in zip(clouds, walls, strict=True)]
+        moved = regions(origin + (path.share + step) * (theta - origin), guess)
+        carried = [cloud.carried(region) for cloud, region in zip(clouds, moved, strict=True)]
         z, arrived = map(jnp.concatenate, zip(*carried, strict=True))
         low = z.min(0, where=arrived[:, None], initial=jnp.inf)
         high = z.max(0, where=arrived[:, None], initial=-jnp.inf)

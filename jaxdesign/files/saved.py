@@ -24,10 +24,10 @@ VERSION = 2
 def save(design: Claim, path: FilePath) -> None:
     """Write a design whole or not at all, in the oldest version that can hold it."""
     c = design.certificate
-    first = isinstance(c._basis, Basis) and all(isinstance(one, NodeProof) for one in c._proofs)
+    first = isinstance(c.basis, Basis) and all(isinstance(one, NodeProof) for one in c.proofs)
     document = {
         "format": FORMAT,
-        "version": 1 if first and c._statement.space._parts[0].table is None else VERSION,
+        "version": 1 if first and c.statement.space._parts[0].table is None else VERSION,
         "problem": problem_data(design.certificate),
         "design": {
             "points": design.points,
@@ -73,7 +73,7 @@ def _read_design(document: Entry, version: int) -> Claim:
         "format", "version", "problem", "design", "report", "certificate"
     )
     certificate = read_certificate(problem, proof, version)
-    variables = certificate._statement.space.variables
+    variables = certificate.statement.space.variables
     points, weights, value, bound, status, tol = design.fields(
         "points", "weights", "value", "upper_bound", "status", "tol"
     )

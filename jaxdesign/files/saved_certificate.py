@@ -20,22 +20,22 @@ from jaxdesign.spec.statement import Statement
 
 def problem_data(certificate: Certificate) -> dict[str, Any]:
     return {
-        **certificate._statement.to_dict(),
-        "criterion": certificate._choice.to_data(),
-        "solved_at": dict(certificate._parameters),
+        **certificate.statement.to_dict(),
+        "criterion": certificate.choice.to_data(),
+        "solved_at": dict(certificate.parameters),
     }
 
 
 def certificate_data(certificate: Certificate) -> dict[str, Any]:
-    boxes = certificate._boxes.items()
+    boxes = certificate.boxes.items()
     return {
         "boxes": [{"part": part, "low": box.low, "high": box.high} for part, box in boxes],
-        "basis": basis_data(certificate._basis),
-        "uniform_moments": certificate._uniform,
-        "level": certificate._level,
-        "weight": certificate._weight,
-        "multipliers": certificate._multipliers,
-        "proofs": [proof_data(proof) for proof in certificate._proofs],
+        "basis": basis_data(certificate.basis),
+        "uniform_moments": certificate.uniform,
+        "level": certificate.level,
+        "weight": certificate.dual,
+        "multipliers": certificate.multipliers,
+        "proofs": [proof_data(proof) for proof in certificate.proofs],
     }
 
 

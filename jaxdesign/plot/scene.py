@@ -31,8 +31,8 @@ class Scene:
     @classmethod
     def of(cls, claim: Claim) -> "Scene":
         instance = rebuild(claim.certificate)
-        domain, christoffel = instance.domain, claim._sensitivity(instance)
-        choice, count = claim.certificate._choice, len(claim.weights)
+        domain, christoffel = instance.domain, claim.christoffel(instance)
+        choice, count = claim.certificate.choice, len(claim.weights)
         kind = f"{choice}-optimal" if claim.status == "optimal" else f"Uncertified {choice}"
         return cls(
             title=f"{kind} design on {count} point{'s' * (count > 1)}",

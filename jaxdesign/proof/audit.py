@@ -47,8 +47,8 @@ def verify(design: Claim) -> list[Check]:
     checks = {
         "points": audit.points,
         "weights": audit.weights,
-        "moments": audit.moments if certificate._statement.moments else None,
-        "uniform": audit.uniform if certificate._choice.needs_uniform else None,
+        "moments": audit.moments if certificate.statement.moments else None,
+        "uniform": audit.uniform if certificate.choice.needs_uniform else None,
         "model": audit.model,
         "value": audit.value,
         "bound": audit.bound,
@@ -82,11 +82,11 @@ class _Audit:
     @cached_property
     def fresh(self) -> Survey:
         c, rng = self.certificate, np.random.default_rng(0)
-        source, products = Source.of(c._statement, c._choice, c._parameters), None
-        if source.domain.pieces[0].table or any(isinstance(one, ListProof) for one in c._proofs):
+        source, products = Source.of(c.statement, c.choice, c.parameters), None
+        if source.domain.pieces[0].table or any(isinstance(one, ListProof) for one in c.proofs):
             return Candidates(source, listing_of(source.domain), rng)
-        if isinstance(c._basis, ProductBasis):
-            products = product_basis(c._statement, c._parameters, source.domain.frame)
+        if isinstance(c.basis, ProductBasis):
+            products = product_basis(c.statement, c.parameters, source.domain.frame)
         return Survey(*draw(source, rng, products), rng)
 
     @cached_property
@@ -96,7 +96,7 @@ class _Audit:
 
     def points(self) -> Finding:
         points, c = self.design.points, self.certificate
-        outside = ~membership.contains(c._statement.space._parts, points, c._parameters)
+        outside = ~membership.contains(c.statement.space._parts, points, c.parameters)
         if outside.any():
             return False, f"{points[outside][0].tolist()} lies outside the space"
         return True, f"all {len(points)} lie in the space"
@@ -120,7 +120,7 @@ class _Audit:
         moments, error = uniform_moments(instance.domain, instance.regressors.basis)
         span = instance.regressors.span
         white = span @ np.linalg.inv(np.linalg.cholesky(span.T @ moments @ span)).T
-        miss = np.linalg.norm(white.T @ (self.certificate._uniform - moments) @ white, 2)
+        miss = np.linalg.norm(white.T @ (self.certificate.uniform - moments) @ white, 2)
         passed = miss <= _SAME_MODEL + _INTEGRATION_SLACK * error
         return passed, f"the stored moments differ from a new integration by {miss:.1e}"
 
@@ -178,11 +178,11 @@ class _Audit:
         """What the certificate proves from its own nodes, tried at points that it did not pick."""
         instance, c = self.stored, self.certificate
         z = instance.domain.frame.inward(self._blend()[0])
-        b = c._basis(z)
-        heights = ((b @ c._weight) * b).sum(1)
-        means = instance.means.polynomials.values(z) * c._multipliers
-        size = abs(c._level) + np.abs(means).sum(1)
-        return bool((heights + means.sum(1) <= c._level + _SAME_MODEL * size).all())
+        b = c.basis(z)
+        heights = ((b @ c.dual) * b).sum(1)
+        means = instance.means.polynomials.values(z) * c.multipliers
+        size = abs(c.level) + np.abs(means).sum(1)
+        return bool((heights + means.sum(1) <= c.level + _SAME_MODEL * size).all())
 
 
 def _log_value(instance: Instance, points: np.ndarray, weights: np.ndarray) -> float:

@@ -46,21 +46,21 @@ _RIDGE = 1e-13
 class Certificate:
     """A proof that no design on the space has a larger value than `verify()` returns."""
 
-    _statement: Statement
-    _choice: Choice
-    _parameters: Mapping[str, float]
-    _boxes: Mapping[int, Enclosure]  # by the index of the part; they fix the coordinates
-    _basis: Basis | ProductBasis  # it spans the model
-    _uniform: np.ndarray | None
-    _level: float
-    _weight: np.ndarray  # the dual, in `_basis`
-    _multipliers: np.ndarray
-    _proofs: tuple[PartProof, ...]  # one for each piece, or none if nothing is proved
+    statement: Statement
+    choice: Choice
+    parameters: Mapping[str, float]
+    boxes: Mapping[int, Enclosure]  # by the index of the part; they fix the coordinates
+    basis: Basis | ProductBasis  # it spans the model
+    uniform: np.ndarray | None
+    level: float
+    dual: np.ndarray  # in `basis`
+    multipliers: np.ndarray
+    proofs: tuple[PartProof, ...]  # one for each piece, or none if nothing is proved
 
     @property
     def gram_matrices(self) -> tuple[np.ndarray, ...]:
         """The Gram matrices of σ₀, σ₁, …, for one part of the space after another."""
-        return tuple(gram for proof in self._proofs for gram in proof.grams)
+        return tuple(gram for proof in self.proofs for gram in proof.grams)
 
     def verify(self) -> float:
         """Recompute the upper bound from the problem's own constraints; inf if the proof fails."""
@@ -119,35 +119,35 @@ def checked_bound(
 def rebuild(certificate: Certificate) -> Instance:
     """The problem as numbers, from its statement, in the certificate's coordinates."""
     c = certificate
-    if isinstance(c._basis, Basis) and c._basis.degree < c._statement.model.degree:
+    if isinstance(c.basis, Basis) and c.basis.degree < c.statement.model.degree:
         raise InputError("The certificate is for a model of a lower degree.")
-    domain = Domain.build(c._statement.space, c._parameters, c._boxes)
-    if any(isinstance(proof, NodeProof) for proof in c._proofs):
-        domain = domain.by_labels(len(c._proofs)) or domain
+    domain = Domain.build(c.statement.space, c.parameters, c.boxes)
+    if any(isinstance(proof, NodeProof) for proof in c.proofs):
+        domain = domain.by_labels(len(c.proofs)) or domain
     z = _fitting_points(c, domain)
-    if not np.isfinite(c._basis(z) ** 2).all():
+    if not np.isfinite(c.basis(z) ** 2).all():
         raise InputError("The certificate's basis overflows at its nodes.")
-    source = Source(c._statement, c._choice, c._parameters, domain, c._uniform)
-    return Instance.build(source, c._basis, z)
+    source = Source(c.statement, c.choice, c.parameters, domain, c.uniform)
+    return Instance.build(source, c.basis, z)
 
 
 def log_bound(certificate: Certificate, instance: Instance) -> float:
     """log of the bound that the certificate proves: inf if none, -inf if no design exists."""
     c, span, pieces = certificate, instance.regressors.span, instance.domain.pieces
-    if len(c._proofs) != len(pieces) or len(c._multipliers) != len(instance.means):
+    if len(c.proofs) != len(pieces) or len(c.multipliers) != len(instance.means):
         return np.inf
-    if isinstance(c._basis, Basis) and not _fixes_model(
-        c._basis, _fitting_points(c, instance.domain)
+    if isinstance(c.basis, Basis) and not _fixes_model(
+        c.basis, _fitting_points(c, instance.domain)
     ):
         return np.inf
-    root = psd_root(span.T @ c._weight @ span)
-    signed = np.where(instance.means.is_equality, c._multipliers, np.maximum(c._multipliers, 0))
-    inequality = Inequality(instance, c._level, root, signed)
+    root = psd_root(span.T @ c.dual @ span)
+    signed = np.where(instance.means.is_equality, c.multipliers, np.maximum(c.multipliers, 0))
+    inequality = Inequality(instance, c.level, root, signed)
     if not all(
-        proof.holds(inequality, piece) for proof, piece in zip(c._proofs, pieces, strict=True)
+        proof.holds(inequality, piece) for proof, piece in zip(c.proofs, pieces, strict=True)
     ):
         return np.inf
-    return _log_ratio(instance, c._level, root)
+    return _log_ratio(instance, c.level, root)
 
 
 def least_bound(
@@ -182,10 +182,10 @@ def _log_ratio(instance: Instance, level: float, root: np.ndarray) -> float:
 
 def _fitting_points(certificate: Certificate, domain: Domain) -> np.ndarray:
     """Points that determine the model's polynomials: the nodes, if the proof has any."""
-    if nodes := [proof.nodes for proof in certificate._proofs if isinstance(proof, NodeProof)]:
+    if nodes := [proof.nodes for proof in certificate.proofs if isinstance(proof, NodeProof)]:
         return np.concatenate(nodes)
-    basis, rng = certificate._basis, np.random.default_rng(0)
-    if domain.pieces[0].table or any(isinstance(one, ListProof) for one in certificate._proofs):
+    basis, rng = certificate.basis, np.random.default_rng(0)
+    if domain.pieces[0].table or any(isinstance(one, ListProof) for one in certificate.proofs):
         z = listing_of(domain).points
         return z if isinstance(basis, Basis) else z[determining(basis, z, rng)]
     return sample_for(domain, basis, rng)

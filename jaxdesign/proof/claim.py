@@ -48,7 +48,7 @@ class Claim:
         """The design is at least this efficient."""
         return self.value / self.upper_bound
 
-    def _sensitivity(self, instance: Instance) -> Christoffel:
+    def christoffel(self, instance: Instance) -> Christoffel:
         """The design's own polynomial where it is unique, and else the certificate's."""
         if instance.criterion.smoothings[-1] == 0 and not len(instance.means):
             z = instance.domain.frame.inward(self.points)
@@ -56,7 +56,7 @@ class Claim:
             if expansion := instance.criterion.expand(rows, 0.0):
                 return Christoffel(expansion.root, np.zeros(0))
         span, proof = instance.regressors.span, self.certificate
-        return Christoffel.scaled(proof._level, span.T @ proof._weight @ span, proof._multipliers)
+        return Christoffel.scaled(proof.level, span.T @ proof.dual @ span, proof.multipliers)
 
 
 def assemble(

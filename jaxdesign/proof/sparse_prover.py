@@ -11,7 +11,7 @@ from jaxdesign.proof.certificate import Bound, least_bound
 from jaxdesign.proof.coefficients import Cofactor, SparseProof, Square
 from jaxdesign.proof.identity import Identity, with_cost
 from jaxdesign.proof.prover import Prover, log_estimate, solve_interior
-from jaxdesign.relaxation.sparse import SparseRelaxation
+from jaxdesign.relaxation.sparse import EQUALITY_WEIGHT, SparseRelaxation
 from jaxdesign.relaxation.symmetry import parities
 from jaxdesign.solver.admm import Solution
 from jaxdesign.solver.operator import Point
@@ -62,7 +62,7 @@ class SparseProver(Prover):
                     squares[part].append(
                         Square(image, rows, gram * np.outer(own, own) / len(images))
                     )
-        rest, proofs = duals.rows[len(relaxation.row_scales) :], []
+        rest, proofs = EQUALITY_WEIGHT * duals.rows[len(relaxation.row_scales) :], []
         for piece, own_squares in zip(relaxation.pieces, squares, strict=True):
             cofactors = []
             for equality, elements in piece.cofactors:

@@ -1,4 +1,4 @@
-"""Newton's method on the points and weights of a design, along the walls that hold them."""
+"""Newton's method on the points and weights of a design, along the constraints that hold them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -66,7 +66,7 @@ def maximise(
 def is_slack(model: Quadratic) -> bool:
     """Whether the Hessian is singular, so that the support can move at no cost."""
     scale = np.sqrt(model.metric)
-    scaled = model.stiffness(exact=True) / scale / scale[:, None]
+    scaled = model.hessian(exact=True) / scale / scale[:, None]
     scaled.flat[:: len(scaled) + 1] -= _SLACK * scaled.diagonal().max()
     return bool(sl.lapack.dpotrf(scaled.T, lower=1, overwrite_a=1, clean=0)[1])
 
@@ -102,15 +102,15 @@ def _steps(
 ) -> Iterator[tuple[np.ndarray, float, bool]]:
     """Ever more cautious steps, with their damping and whether they use the exact Hessian."""
     for exact, most in ((True, _MOST_EXACT), (False, _MOST)):
-        stiffness, used = model.stiffness(exact=exact), min(damping, most)
+        hessian, used = model.hessian(exact=exact), min(damping, most)
         while used <= most:
-            if (step := _newton_step(model, stiffness, weights, used)) is not None:
+            if (step := _newton_step(model, hessian, weights, used)) is not None:
                 yield step, used, exact
             used *= 10 if used >= _NEARLY_NEWTON else 100
 
 
 def _newton_step(
-    model: Quadratic, stiffness: np.ndarray, weights: np.ndarray, damping: float
+    model: Quadratic, hessian: np.ndarray, weights: np.ndarray, damping: float
 ) -> np.ndarray | None:
     """The damped Newton step that keeps the weights >= 0; None if the model is not concave.
 
@@ -123,25 +123,25 @@ def _newton_step(
         free = np.flatnonzero(~np.concatenate([vanishing, vanishing[owners]]))
         step = np.zeros(len(model.gradient))
         step[:count] = -weights * vanishing
-        system = stiffness[np.ix_(free, free)]
+        system = hessian[np.ix_(free, free)]
         system.flat[:: len(free) + 1] += damping * model.metric[free]
         root, failed = sl.lapack.dpotrf(system.T, lower=1, overwrite_a=1, clean=0)
         if failed or not len(free):
             return None
-        step[free] = sl.lapack.dpotrs(root, (model.gradient - stiffness @ step)[free], 1)[0]
+        step[free] = sl.lapack.dpotrs(root, (model.gradient - hessian @ step)[free], 1)[0]
         negative = weights + step[:count] < 0
         if not negative.any():
             break
         if first is None and weights[negative].all():
             first = step * (weights[negative] / -step[:count][negative]).min()
         vanishing |= negative
-    if first is not None and _promise(model, stiffness, first) > _promise(model, stiffness, step):
+    if first is not None and _promise(model, hessian, first) > _promise(model, hessian, step):
         return first
     return step if model.gradient @ step >= 0 else None
 
 
-def _promise(model: Quadratic, stiffness: np.ndarray, step: np.ndarray) -> float:
-    return float(step @ (model.gradient - stiffness @ step / 2))
+def _promise(model: Quadratic, hessian: np.ndarray, step: np.ndarray) -> float:
+    return float(step @ (model.gradient - hessian @ step / 2))
 
 
 def _search_line(
@@ -155,7 +155,7 @@ def _search_line(
 ) -> tuple[Support, Value, bool] | np.ndarray | None:
     """The longest share of the step that does not lower the merit, and whether it is all of it.
 
-    A step that a wall distorts is taken only if it keeps a good part of its promise. If some
+    A step that a constraint distorts is taken only if it keeps a good part of its promise. If some
     points cannot move at all, as at a cusp, the answer is a mask of those.
     """
     least = model.gradient @ step / 4 if blocked else -_noise(value)
@@ -177,10 +177,10 @@ def _search_line(
 def _retract(
     merit: Merit, support: Support, model: Quadratic, moves: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The moved points, back on their walls. Those that cannot get there stay, and are marked."""
+    """The moved points, back on their constraints. Those that fail stay, and are marked."""
     points, jammed = support.points.copy(), np.zeros(support.size, bool)
     for (region, rows), held in zip(support.by_region(merit.instance), model.held, strict=True):
-        # A point that only counts as touching its wall is put on it too.
+        # A point that only counts as touching its constraint is put on it too.
         moving = moves[rows].any(axis=1) | held.any(axis=1)
         rows = rows[moving]
         moved, arrived = region.project(points[rows] + moves[rows], held[moving])

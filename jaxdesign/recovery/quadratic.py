@@ -39,8 +39,8 @@ class Quadratic(NamedTuple):
     metric: np.ndarray  # the natural scale of each unknown, squared
     free: np.ndarray  # (ℓ, n): which directions of each point are unknowns
     directions: np.ndarray  # (unknowns - ℓ, n)
-    inward: np.ndarray  # (ℓ, n): a move against it goes through a wall that was let go
-    held: list[np.ndarray]  # the active walls, for each region that has points
+    inward: np.ndarray  # (ℓ, n): a move against it goes through a constraint that was let go
+    held: list[np.ndarray]  # the active constraints, for each region that has points
 
     @property
     def owners(self) -> np.ndarray:
@@ -53,8 +53,8 @@ class Quadratic(NamedTuple):
         np.add.at(moves, self.owners, step[len(moves) :, None] * self.directions)
         return moves
 
-    def stiffness(self, *, exact: bool) -> np.ndarray:
-        """Minus the Hessian, or else a semidefinite stand-in for use far from a maximum."""
+    def hessian(self, *, exact: bool) -> np.ndarray:
+        """The Hessian of minus the merit, or a semidefinite stand-in far from a maximum."""
         total, hessians = self.coupling.copy(), self.hessians
         owners, axes = np.nonzero(self.free)
         moves = len(self.free) + np.arange(len(owners))
@@ -101,7 +101,7 @@ class Merit:
     def quadratic(
         self, support: Support, value: Value, stuck: np.ndarray, frozen: np.ndarray
     ) -> Quadratic:
-        """The model at a support. The `stuck` points leave no wall, and the `frozen` stay put."""
+        """The model at a support. `stuck` points leave no constraint, and `frozen` ones stay."""
         instance, (points, _, w), shares = self.instance, support, value.expansion.shares
         regressors, means = instance.regressors, instance.means.polynomials
         frame = regressors.span @ value.expansion.frame
@@ -121,18 +121,18 @@ class Merit:
         owners, t = np.nonzero(free)[0], directions[free]
         u, along = (t[:, None] @ df[owners])[:, 0], np.einsum("vk,vk->v", t, rise[owners])
         left = np.vstack([f / 2, w[owners, None] * u])
-        stiffness = _criterion_stiffness(value.expansion, left, f, owners)
+        coupling = _criterion_hessian(value.expansion, left, f, owners)
         if len(instance.means):
             active = instance.means.is_equality | (value.multipliers > 0)
             jacobian = np.vstack([a, w[owners, None] * (da[owners] @ t[..., None])[..., 0]])
-            stiffness += self.penalty * jacobian[:, active] @ jacobian[:, active].T
+            coupling += self.penalty * jacobian[:, active] @ jacobian[:, active].T
         hessians = directions @ ((bend + bend.mT) / 2 + bending) @ directions.mT
         hessians *= w[:, None, None] * (free[:, None] & free[..., None])
         floored = np.maximum(height, _LEAST_HEIGHT)
         speed = (u**2).sum(axis=1) * w[owners] * floored[owners] + u**2 @ shares
         metric = np.r_[floored * np.maximum((f**2).sum(1), 1), w[owners] * (speed + _LEAST_HEIGHT)]
         gradient = np.r_[height + a @ value.multipliers - 1, w[owners] * along]
-        return Quadratic(gradient, stiffness, along, hessians, metric, free, t, inward, held)
+        return Quadratic(gradient, coupling, along, hessians, metric, free, t, inward, held)
 
     def _tangents(self, support: Support, rise: np.ndarray, stuck: np.ndarray) -> Tangents:
         """Those of all the regions together. `held` is a list, with an entry for each."""
@@ -148,7 +148,7 @@ class Merit:
         return Tangents(directions, free, bending, inward, held)
 
 
-def _criterion_stiffness(
+def _criterion_hessian(
     expansion: Expansion, left: np.ndarray, f: np.ndarray, owners: np.ndarray
 ) -> np.ndarray:
     """Minus the second derivative of log φ, for changes Δ = left·rightᵀ + right·leftᵀ of M.

@@ -1,4 +1,4 @@
-"""How points may move on the boundary: the walls that hold them, and the directions left."""
+"""How points may move on the boundary: the constraints that hold them, and the directions left."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from jaxdesign.geometry.region import ON_BOUNDARY, SINGULAR, Region
 
 _RIDGE = 1e-12
 _FREE = 1e-9
-# A wall with a shorter gradient is near a singular point, such as an apex, a crossing or a cusp.
+# A constraint with a shorter gradient is near a singular point, such as an apex or a cusp.
 _NEAR_SINGULAR = 1e-4
 _SETTLING_STEPS = 40
 
@@ -18,13 +18,13 @@ class Tangents(NamedTuple):
 
     directions: np.ndarray  # (ℓ, n, n): a direction in each row
     free: np.ndarray  # (ℓ, n): which rows the point may move along
-    bending: np.ndarray  # (ℓ, n, n): what the walls' curvature adds to the Hessian
-    inward: np.ndarray  # (ℓ, n): the sum of the normals of the walls that it may leave
-    held: Any  # (ℓ, m): the walls that it stays on
+    bending: np.ndarray  # (ℓ, n, n): what the constraints' curvature adds to the Hessian
+    inward: np.ndarray  # (ℓ, n): the sum of the normals of the constraints that it may leave
+    held: Any  # (ℓ, m): the constraints that it stays on
 
 
 def tangents(region: Region, z: np.ndarray, gradient: np.ndarray, stuck: np.ndarray) -> Tangents:
-    """The active set of points that climb this gradient. The `stuck` ones leave no wall."""
+    """The active set of points that climb this gradient. The `stuck` ones leave no constraint."""
     half, local = region.frame.half, region.frame.inward(z)
     distances, normals = region.distances(z)
     touching = region.equality | (distances <= ON_BOUNDARY)
@@ -32,26 +32,32 @@ def tangents(region: Region, z: np.ndarray, gradient: np.ndarray, stuck: np.ndar
     lengths = np.linalg.norm(region.constraints.gradients(local), axis=2)
     pinned = (held & (lengths <= SINGULAR) & ~region.listed).any(axis=1)
     while True:
-        walls = normals * held[..., None]
-        values, axes = np.linalg.eigh(walls.mT @ walls)
+        active = normals * held[..., None]
+        values, axes = np.linalg.eigh(active.mT @ active)
         inverse = (values > _FREE) / (values + _RIDGE)
-        pushes = -(walls @ (axes @ (inverse[..., None] * (axes.mT @ (gradient * half)[..., None]))))
-        pulls = np.where(region.equality, 0.0, pushes[..., 0])
-        rows = np.flatnonzero((pulls.min(axis=1) < 0) & ~stuck)
+        multipliers = -(
+            active @ (axes @ (inverse[..., None] * (axes.mT @ (gradient * half)[..., None])))
+        )
+        signed = np.where(region.equality, 0.0, multipliers[..., 0])
+        rows = np.flatnonzero((signed.min(axis=1) < 0) & ~stuck)
         if not len(rows):
             break
-        held[rows, pulls[rows].argmin(axis=1)] = False
-    scaled = pushes[..., 0] / np.maximum(lengths, SINGULAR)
-    bending = np.einsum("ij,ijkl->ikl", scaled, region.constraints.hessians(local))
+        held[rows, signed[rows].argmin(axis=1)] = False
+    scaled, bending = multipliers[..., 0] / np.maximum(lengths, SINGULAR), np.zeros(axes.shape)
+    # An equality in one variable holds it fast, so its curvature bends no free direction.
+    fixing = region.equality & (region.constraints.uses.sum(axis=1) == 1)
+    if (curved := (region.constraints.degrees > 1) & ~fixing).any():
+        hessians = region.on_rows(curved).constraints.hessians(local)
+        bending = np.einsum("ij,ijkl->ikl", scaled[:, curved], hessians)
     free = (values <= _FREE) & ~pinned[:, None]
     inward = (normals * (touching & ~held)[..., None]).sum(axis=1) / half
-    # Walls that touch cannot all be followed, so the projection is left to choose.
+    # Constraints that touch cannot all be followed, so the projection is left to choose.
     held &= (held.sum(axis=1) + free.sum(axis=1) <= len(half))[:, None]
     return Tangents(axes.mT * half, free, bending / np.outer(half, half), inward, held)
 
 
 def settle(region: Region, z: np.ndarray) -> np.ndarray:
-    """Put points that have nearly reached a singular point of a wall exactly on it.
+    """Put points that have nearly reached a singular point of a constraint exactly on it.
 
     Newton's method on g = 0 crawls there, and rounding stops it early; on ∇g = 0 it does not.
     """

@@ -21,6 +21,8 @@ Form = Literal["nodes", "sparse", "list"]
 _FEW_NODES, _MANY_NODES = 200, 5000
 # A union with this many nodes at its first order can still afford two more.
 _UNION_NODES = 1000
+# With more nodes than this, continuing a member costs about as much as solving it afresh.
+_CONTINUED_NODES = 500
 # Up to so many combinations of labels are taken apart by choice, and up to so many on demand.
 _FEW_PIECES, _MOST_PIECES = 16, 256
 # With fewer variables the cost lies in the degree, which the adapted bases of the nodes suit.
@@ -54,6 +56,23 @@ def choose_form(source: Source, options: Options) -> Form:
     return "sparse" if proved and _is_sparse(source, options) else "nodes"
 
 
+def form_to_continue(source: Source, options: Options) -> Form:
+    """The form for a problem that many like it will follow. Only the node form can be continued."""
+    form, degree = choose_form(source, options), max(source.statement.model.degree, 1)
+    if form != "sparse" or _has_fine_levels(source.domain, degree):
+        return form
+    split = source.domain.by_labels(_FEW_PIECES)
+    return "nodes" if split and _nodes(split, degree) <= _CONTINUED_NODES else form
+
+
+def _has_fine_levels(domain: Domain, degree: int) -> bool:
+    """Between more levels than the moments can tell apart, only the sparse form has multipliers."""
+    counts = (
+        len(own) for p in domain.pieces for i, own in p.levels.items() if not domain.labels[i]
+    )
+    return max(counts, default=0) > 2 * degree + 1
+
+
 def _lists(source: Source) -> bool:
     """Whether the space is finite, and trying every point is the quickest proof."""
     if not all(piece.is_finite for piece in source.domain.pieces):
@@ -69,12 +88,15 @@ def _is_sparse(source: Source, options: Options) -> bool:
     if domain.labels.any():
         # Labels are taken apart for the sake of a region in few variables that is no box.
         split = domain.by_labels(_FEW_PIECES) if 0 < tied < _MANY_VARIABLES else None
-        return split is None or _nodes(split, degree) > _UNION_NODES
+        return (
+            split is None
+            or _has_fine_levels(domain, degree)
+            or _nodes(split, degree) > _UNION_NODES
+        )
     nodes = _nodes(domain, degree)
     if not options.is_default_method and nodes <= _MANY_NODES:
         return False  # Without the polish, only the node form has a sure way to a design.
-    # Between more levels than the moments can tell apart, only the sparse form has multipliers.
-    if any(len(own) > 2 * degree + 1 for piece in pieces for own in piece.levels.values()):
+    if _has_fine_levels(domain, degree):
         return degree <= _LOW_DEGREE
     if nodes <= _FEW_NODES or n < _MANY_VARIABLES:
         return False

@@ -24,8 +24,12 @@ from jaxdesign.solver.operator import Map, Operator
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.sparse import SparseBlocks, Split
 
-# Equalities that stay leave a block singular, and a smaller ridge would make AᵀA so too.
+# A polynomial whose mean square on the cloud is below this share of the largest vanishes there.
+_VANISHING = 1e-12
+# The condition of AᵀA is about the square of a block's, so no smaller ridge would leave it a digit.
 _RIDGE = 1e-6
+# The scale of the equalities' rows in the solver's metric, beside whitened blocks. It is measured.
+EQUALITY_WEIGHT = 10.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,8 @@ class SparseRelaxation(Relaxation):
         z = np.concatenate(clouds)
         scales = row_scales(instance.means.polynomials.values(z), np.full(len(z), 1 / len(z)))
         means = sp.hstack([piece.means for piece in pieces]).toarray() * scales[:, None]
-        rows = np.vstack([means, sp.block_diag([piece.equalities for piece in pieces]).toarray()])
+        equalities = sp.block_diag([piece.equalities for piece in pieces]).toarray()
+        rows = np.vstack([means, EQUALITY_WEIGHT * equalities])
         is_equality = np.r_[instance.means.is_equality, np.ones(len(rows) - len(means), bool)]
         normal, mass = normal_of(blocks, stacks, rows, assembly.starts), assembly.mass
         operator = Operator(tuple(blocks), model, rows, mass, normal, 0 * mass)
@@ -105,6 +110,7 @@ class _Assembly:
         self.pieces, self.weight = pieces, BLOCK_WEIGHT * len(pieces) ** 0.5
         self.starts = np.cumsum([0, *(len(piece.elements) for piece in pieces)])
         self.mass = np.bincount(self.starts[:-1], minlength=self.starts[-1]).astype(float)
+        self.curved = any(piece.quotient.equalities for piece in pieces)
         self.whitened, self.reference = is_inverted(self.starts), self.mass / len(pieces)
         if self.whitened:
             pairs = zip(pieces, clouds, strict=True)
@@ -121,7 +127,7 @@ class _Assembly:
         entries = [piece.blocks for piece in self.pieces]
         for width, own in places.items():
             stack = self._stack(entries, dict(zip(own, range(len(own)), strict=True)), width)
-            stack = self._white(stack, len(self.pieces))
+            stack = self._white(stack, len(self.pieces), self.curved)
             stacks.append(replace(stack, values=self.weight * stack.values))
         return stacks, list(places.values())
 
@@ -145,10 +151,11 @@ class _Assembly:
             count += columns[-1].size
         return stacks, columns, np.hstack(turns)
 
-    def _white(self, stack: SparseBlocks, mass: float) -> SparseBlocks:
+    def _white(self, stack: SparseBlocks, mass: float, reduced: bool = False) -> SparseBlocks:
         if not self.whitened:
             return stack
-        factor = whitening_of(stack.matrices(mass * self.reference), _RIDGE)
+        gram = stack.matrices(mass * self.reference)
+        factor = _off_kernel(gram) if reduced else whitening_of(gram, _RIDGE)
         return replace(
             stack, whitening=factor if stack.whitening is None else stack.whitening @ factor
         )
@@ -174,6 +181,15 @@ class _Assembly:
         where, which = (np.concatenate(each).astype(np.int32) for each in (places, unknowns))
         shape = max(slots.values()) + 1, width, width
         return SparseBlocks(shape, where, which, np.concatenate(values), None)
+
+
+def _off_kernel(grams: np.ndarray) -> np.ndarray:
+    """A whitening that leaves out the multiples of an equality, where no block has an interior."""
+    values, vectors = np.linalg.eigh(grams)
+    size = np.maximum(values[:, -1:], _VANISHING)
+    return (
+        vectors * ((values > _VANISHING * size) / np.sqrt(np.abs(values) + _RIDGE * size))[:, None]
+    )
 
 
 def _model_axes(

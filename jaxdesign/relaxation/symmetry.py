@@ -40,7 +40,7 @@ class Symmetry(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> "Symmetry":
-        """Candidates are the flips that keep each polynomial, single axes, and tied groups."""
+        """Candidates are the flips that keep each polynomial, single axes, tied groups and all."""
         domain, n = instance.domain, len(instance.domain.frame.half)
         centres = Frame(np.array([*map(_simplest, *domain.frame)]), np.ones(n))
         labels = label_counts(instance.statement.space)
@@ -60,7 +60,12 @@ class Symmetry(NamedTuple):
         inequalities = [set(_keys(piece, centres)) for piece in domain.pieces]
         tying = {_odd(e) for own in inequalities for g in own if _is_tying(g) for e, _ in g}
         groups = {sum(1 << i for i in group) for piece in domain.pieces for group in piece.groups}
-        candidates = [*(1 << i for i in axes), *_null_space(kept | tying, axes), *sorted(groups)]
+        candidates = [
+            *(1 << i for i in axes),
+            *_null_space(kept | tying, axes),
+            *sorted(groups),
+            -1,
+        ]
         allowed, parities = sum(1 << i for i in axes), [{*map(_odd, terms)} for terms in columns]
         flips = (
             flip

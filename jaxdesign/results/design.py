@@ -50,7 +50,7 @@ class Design(Claim):
     def criterion(self) -> str:
         """The name of the criterion, such as "D"."""
         self._require_points()
-        return str(self.certificate._choice)
+        return str(self.certificate.choice)
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -135,7 +135,7 @@ class Design(Claim):
 
     def _notes(self) -> list[str]:
         """A line for the terms that a model given by its degree loses on this space, if any."""
-        model, parts = self.certificate._statement.model, self.certificate._statement.space._parts
+        model, parts = self.certificate.statement.model, self.certificate.statement.space._parts
         # Only these can lose a term, and listing the terms sets the problem up anew.
         thin = any(part.levels or part.equalities or part.table is not None for part in parts)
         if model.terms is not None or not thin:
@@ -148,7 +148,7 @@ class Design(Claim):
     @property
     def _labels(self) -> LabelsByAxis:
         self._require_points()
-        return self.certificate._statement.space._labels
+        return self.certificate.statement.space._labels
 
     @cached_property
     def _instance(self) -> Instance:
@@ -157,7 +157,7 @@ class Design(Claim):
 
     @cached_property
     def _christoffel(self) -> Christoffel:
-        return self._sensitivity(self._instance)
+        return self.christoffel(self._instance)
 
 
 def weight_header(variables: tuple[str, ...]) -> str:

@@ -7,7 +7,7 @@ import pytest
 import jaxdesign as jd
 from jaxdesign import load
 from jaxdesign.proof.audit import verify
-from tests.saved_designs import FOLDER, changed, document_of, path_of
+from tests.saved_designs import FOLDERS, changed, document_of, path_of
 
 # The optimal values from theory, but for the moon's, which is from a column-generation search.
 VALUES = {
@@ -18,15 +18,21 @@ VALUES = {
     "moon": 0.06476699523,
     "simplex": 1 / 5,
     "sphere": 27 ** (-1 / 4),
+    # Version 2.
+    "additive": (4 / 27) ** (1 / 5),  # even shares of the labels, times the best design on a line
+    "circle": 2 ** (-2 / 7),  # the variances are 1/2 on the circle, and 1 on the four ranges
+    "disc": 0.25 ** (1 / 4),
+    "faces": 4 ** (-4 / 5),  # a quarter on 0 and on each of three ends, the labels in balance
+    "table": 4 ** (2 / 3) / 3,  # three points of a square, whose determinant is 4
 }
 
 
 def test_every_stored_file_is_listed():
-    assert {path.stem for path in FOLDER.glob("*.json")} == VALUES.keys()
+    assert {path.stem for folder in FOLDERS for path in folder.glob("*.json")} == VALUES.keys()
 
 
 @pytest.mark.parametrize("name", VALUES)
-def test_version_1_is_read_and_verified(name):
+def test_every_version_is_read_and_verified(name):
     design = load(path_of(name))
     assert design.status == "optimal"
     assert design.value == pytest.approx(VALUES[name], rel=1e-7)
@@ -54,7 +60,7 @@ def test_a_solved_design_comes_back_whole(tmp_path):
 
 def test_a_design_without_a_bound_comes_back_without_one(tmp_path):
     design = load(path_of("moon"))
-    unproved = replace(design.certificate, _proofs=())
+    unproved = replace(design.certificate, proofs=())
     bare = replace(design, upper_bound=np.inf, status="uncertified", certificate=unproved)
     bare.save(tmp_path / "bare.json")
     loaded = load(tmp_path / "bare.json")
@@ -70,7 +76,7 @@ def test_a_later_release_may_add_to_the_report(tmp_path):
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        ("version", 2, "Install a newer"),
+        ("version", 3, "Install a newer"),
         ("version", True, "version must be an integer"),
         ("format", "other", "not a saved design"),
         ("extra", 1, "Unknown key 'extra'"),
@@ -132,14 +138,15 @@ def places(value, prefix=""):
             yield from places(value[key], f"{prefix}{key}.")
 
 
+@pytest.mark.parametrize("name", ["budget", "circle"])
 @pytest.mark.parametrize("value", ["?", [[[]]], -1e308])
-def test_nonsense_anywhere_is_refused_or_fails_a_check(value, tmp_path):
-    document = document_of("budget")
+def test_nonsense_anywhere_is_refused_or_fails_a_check(name, value, tmp_path):
+    document = document_of(name)
     # The report claims nothing, and any number in place of the regressor 1 leaves the claims true.
     del document["report"], document["problem"]["model"]
     for place in places(document):
         try:
-            design = load(changed("budget", {place: value}, tmp_path))
+            design = load(changed(name, {place: value}, tmp_path))
         except jd.InputError:
             continue
         assert not all(check.passed for check in verify(design)), place

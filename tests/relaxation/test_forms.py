@@ -53,7 +53,7 @@ def test_the_forms_agree_and_never_bound_below_a_design(family):
         design = problem.solve()
         assert design.status == "optimal"
         for form in FORMS:
-            early, last = bounds(problem, form, delta=1)
+            early, last = bounds(problem, form, max(design.report.delta, 1))
             assert min(early, last) >= design.value
             assert last == pytest.approx(design.value, 1e-5)
 

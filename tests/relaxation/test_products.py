@@ -68,7 +68,7 @@ def test_any_numbers_prove_only_a_level_that_holds(name):
                 for b in plan.blocks
             )
             proofs.append(SparseProof(plan.basis, tuple(squares)))
-        level = least_bound(instance, root @ root.T, np.zeros(0), proofs).certificate._level
+        level = least_bound(instance, root @ root.T, np.zeros(0), proofs).certificate.level
         heights = Christoffel(root, np.zeros(0))(instance, np.concatenate(survey.clouds))
         assert heights.max() <= level < np.inf
 

@@ -94,8 +94,10 @@ def test_a_category_beside_a_curved_region_keeps_that_region_s_optimum():
 def test_categories_go_through_batches_and_derivatives():
     space = jd.Space({"s": jd.Categories(*LABELS), "x": ("-a", "a")}, parameters={"a": 1.0})
     problem, scale = jd.Problem(space, ADDITIVE), (4 / 27) ** (1 / 5)
-    values = [design.value for design in problem.solve_batch({"a": [1.0, 2.0]})]
-    np.testing.assert_allclose(values, scale * np.array([1.0, 2.0]) ** 1.2, rtol=1e-6)
+    sizes = np.linspace(1, 2, 9)
+    designs = problem.solve_batch({"a": sizes})
+    assert designs[-1].report.recovery == "continuation"
+    np.testing.assert_allclose([certified(one) for one in designs], scale * sizes**1.2, rtol=1e-6)
     relaxed = problem.relaxation(delta=0)
     assert jax.grad(lambda a: relaxed({"a": a}).value)(1.1) == pytest.approx(
         1.2 * scale * 1.1**0.2, 1e-5

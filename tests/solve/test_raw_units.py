@@ -80,3 +80,12 @@ def test_a_budget_far_below_the_size_of_the_space_is_kept_and_truly_bounded():
     assert design.weights @ design.points[:, 0] ** 2 <= 0.01 * (1 + 1e-7)
     assert design.value <= np.sqrt(0.01 - 1e-8) * (1 + 1e-7)
     assert np.sqrt(0.01 - 1e-8) <= design.upper_bound
+
+
+@pytest.mark.filterwarnings("ignore::jaxdesign.UncertifiedWarning")
+def test_a_weight_matrix_keeps_its_rank_in_large_units():
+    """The point 0 alone estimates the intercept but not the square, and so has the value 0."""
+    criterion = jd.criteria.L(np.diag([1.0, 0.0, 1.0]))
+    design = jd.optimal_design(jd.Space({"x": (0, 1e5)}), 2, criterion)
+    assert np.linalg.matrix_rank(np.vander(design.points[:, 0] / 1e5, 3)) == 3
+    assert design.value == pytest.approx(1.0, 1e-6)
