@@ -144,6 +144,8 @@ def test_nonsense_anywhere_is_refused_or_fails_a_check(name, value, tmp_path):
     document = document_of(name)
     # The report claims nothing, and any number in place of the regressor 1 leaves the claims true.
     del document["report"], document["problem"]["model"]
+    if name == "circle":  # Its first Gram matrix is 0, as the semidefinite part of −1e308 is.
+        del document["certificate"]["proofs"][0]["terms"][0]["gram"]
     for place in places(document):
         try:
             design = load(changed(name, {place: value}, tmp_path))
