@@ -16,7 +16,7 @@ from benchmarks.isolated import ROOT
 from benchmarks.machine import describe
 from benchmarks.settings import Settings
 
-_TABLES = ("stages", "cvxpy", "grid", "floor", "scale", "frontier", "startup", "growth")
+_TABLES = ("stages", "cvxpy", "grid", "floor", "scale", "frontier", "startup", "growth", "sheets")
 # These are programs of their own, free to set up JAX's devices before it starts.
 _PROGRAMS = ("batch", "exact")
 _SECTIONS = _TABLES + _PROGRAMS

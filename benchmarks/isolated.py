@@ -6,8 +6,9 @@ import pickle
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 
@@ -17,6 +18,7 @@ from benchmarks.timing import best_of, solve, timed
 from jaxdesign import Design
 
 ROOT = Path(__file__).resolve().parents[1]
+Result = TypeVar("Result")
 
 
 class Solve(NamedTuple):
@@ -48,9 +50,14 @@ class Measured(NamedTuple):
 
 def measure(case: Case, timeout: float, *, warm: bool = False) -> Measured | str:
     """The measurements, or in a few words why there are none."""
+    return in_child(_measured, (case, warm, time.time()), timeout)
+
+
+def in_child(function: Callable[..., Result], arguments: tuple, timeout: float) -> Result | str:
+    """What a function of a module returns in a fresh process with no compilation cache."""
     command = [sys.executable, "-c", "from benchmarks.isolated import serve; serve()"]
     environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
-    order = pickle.dumps((case, warm, time.time()))
+    order = pickle.dumps((function, arguments))
     try:
         child = subprocess.run(
             command, input=order, capture_output=True, timeout=timeout, cwd=ROOT, env=environment
@@ -64,8 +71,12 @@ def measure(case: Case, timeout: float, *, warm: bool = False) -> Measured | str
 
 
 def serve() -> None:
-    """The child's side of `measure`."""
-    case, warm, started = pickle.load(sys.stdin.buffer)
+    """The child's side of `in_child`."""
+    function, arguments = pickle.load(sys.stdin.buffer)
+    pickle.dump(function(*arguments), sys.stdout.buffer)
+
+
+def _measured(case: Case, warm: bool, started: float) -> Measured:
     spans: list[tuple[float, float]] = []
 
     def record(event: str, start: float, end: float, **_: str | int) -> None:
@@ -76,7 +87,7 @@ def serve() -> None:
     cold = Solve.of(*timed(lambda: solve(case)))
     costs = (time.time() - started, _covered(spans), peak_gigabytes())
     again = Solve.of(*best_of(lambda: solve(case))) if warm else None
-    pickle.dump(Measured(cold, again, *costs), sys.stdout.buffer)
+    return Measured(cold, again, *costs)
 
 
 def _covered(spans: list[tuple[float, float]]) -> float:

@@ -114,7 +114,8 @@ class Problem:
         """A sheet of exactly `n_runs` new runs, in random order.
 
         `existing` runs are kept and counted. `steps` maps a variable to the step that it can be
-        set in. The other arguments are those of `solve`.
+        set in. `time_limit` is for the whole call, and the search uses it unless the sheet is proved
+        optimal sooner. The other arguments are those of `solve`.
         """
         from jaxdesign.runs import solve_exact
 
@@ -135,7 +136,7 @@ class Problem:
     ) -> Score:
         """Score a design made anywhere: an array, a DataFrame, or the path of a table.
 
-        The arguments after `weights` are those of `solve`, which finds the bound.
+        The arguments after `weights` are those of `solve`, and apply to the bound.
         """
         from jaxdesign.runs import evaluate
 

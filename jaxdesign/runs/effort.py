@@ -10,6 +10,8 @@ from jaxdesign.runs.surrogate import Surrogate
 ROUNDS = 4
 # What the rounds take together; and what they may take if a chain would else get too few sweeps.
 _USUAL, _MOST = 2.0, 20.0
+# Constraints refuse about half the proposals, so the usual effort is this much larger.
+_CONSTRAINED = 2
 # A chain has too few sweeps below the first figure. Below the second, fewer chains do better.
 _FEW_SWEEPS, _AMPLE_SWEEPS = 25, 100
 # In a small model a longer cooling finds nothing new.
@@ -36,7 +38,8 @@ class Effort(NamedTuple):
         width = _WIDTHS[proposals.count >= _WIDTHS[0]]
         step = _step_seconds(surrogate, proposals, width)
         sweep, most = step * n_runs, _MOST_SWEEPS_PER_TERM * surrogate.span.shape[1]
-        seconds = np.clip(ROUNDS * _FEW_SWEEPS * sweep, _USUAL, _MOST) / ROUNDS
+        usual = _USUAL * (1 if proposals.limits.walls is None else _CONSTRAINED)
+        seconds = np.clip(ROUNDS * _FEW_SWEEPS * sweep, usual, _MOST) / ROUNDS
         chains = next((k for k in _CHAINS if seconds >= k * sweep * min(_AMPLE_SWEEPS, most)), 1)
         length = int(np.clip(2 * _STRETCH / (chains * step), 1, n_runs))
         each = chains * length * step

@@ -19,8 +19,6 @@ from jaxdesign.solver.transforms import each
 
 # A run stays unless a swap gains more than rounding could.
 _LEAST_GAIN = 1e-11
-# A proposal nearer than this in z only adjusts a run.
-_NEAR = 0.15
 # A congruential generator (Numerical Recipes) picks the stretches of the tables that a step reads.
 # The tables themselves are drawn on the host: JAX's own generator takes longer to compile.
 _MULTIPLIER, _INCREMENT = np.uint32(1664525), np.uint32(1013904223)
@@ -38,7 +36,7 @@ class Chain(NamedTuple):
     value: Any  # its log φ
     temperature: Any
     cooling: Any  # multiplies the temperature after each sweep
-    barriers: Any  # (N,): the least loss of a far proposal, at each run's last turn
+    barriers: Any  # (N, 2): at each run's last turn, the least loss beyond each of two distances
     turn: Any  # the run that comes next
     seed: Any
 
@@ -48,7 +46,7 @@ class Chain(NamedTuple):
     ) -> "Chain":
         """Chains that start from these sheets, (S, N, n)."""
         zeros, seeds = np.zeros(len(runs)), rng.integers(2**32, size=len(runs), dtype=np.uint32)
-        barriers = np.full(runs.shape[:2], np.inf)
+        barriers = np.full((*runs.shape[:2], 2), np.inf)
         heat = zeros + temperature, zeros + cooling
         return cls(runs, runs, zeros - np.inf, *heat, barriers, zeros.astype(int), seeds)
 
@@ -57,6 +55,7 @@ class Schedule(NamedTuple):
     count: Any  # of the runs
     sweeps: Any
     length: Any  # the steps in a sweep
+    distances: Any  # (2,), in z
 
 
 class _Sweep(NamedTuple):
@@ -86,7 +85,9 @@ def anneal(
         first = chain.seed * _MULTIPLIER + _INCREMENT
         seed = first * _MULTIPLIER + _INCREMENT
         drawn = jax.tree.map(lambda table: _stretch(table, first, width), changes)
-        state = _swap(surrogate, limits, drawn, _stretch(noise, seed, width + 2), state)
+        state = _swap(
+            surrogate, limits, drawn, _stretch(noise, seed, width + 2), schedule.distances, state
+        )
         return state._replace(
             chain=state.chain._replace(turn=(chain.turn + 1) % schedule.count, seed=seed)
         )
@@ -113,7 +114,12 @@ def _stretch(table: Array, seed: Array, length: int) -> Array:
 
 
 def _swap(
-    surrogate: Surrogate, limits: Limits, changes: Changes, noise: Array, state: _Sweep
+    surrogate: Surrogate,
+    limits: Limits,
+    changes: Changes,
+    noise: Array,
+    distances: Array,
+    state: _Sweep,
 ) -> _Sweep:
     chain, local, information = state
     run, places = chain.runs[chain.turn], jnp.arange(len(changes.value))
@@ -125,8 +131,8 @@ def _swap(
     leverage = _products(solved, values)
     gains = surrogate.gains(leverage, None if pulled is None else _products(pulled, pulled), jnp)
     gains = jnp.where(inside & jnp.isfinite(gains), gains, -jnp.inf)
-    far = jnp.abs(points - run).max(axis=1) > _NEAR
-    barrier = jnp.where(far & (gains < -_LEAST_GAIN), -gains, jnp.inf).min()
+    far = jnp.abs(points - run).max(axis=1) > distances[:, None]
+    barrier = jnp.where(far & (gains < -_LEAST_GAIN), -gains, jnp.inf).min(axis=1)
     scores = jnp.where(places == 0, _LEAST_GAIN, gains) + chain.temperature * noise[2:]
     if information is None:
         chosen = scores.argmax()

@@ -23,7 +23,10 @@ from jaxdesign.solver.run import Budget
 
 # Temperatures, over the median loss by which a run can leave a local optimum. Measured on screens,
 # surfaces and blends: a sheet melts at about the first, and is frozen at the last.
-_MELTED, _WARM, _FROZEN = 0.5, 0.2, 0.07
+_MELTED, _WARM, _FROZEN = 0.45, 0.2, 0.06
+# In z, over the model's degree. It melts when runs can go far, which is about halfway to the next
+# point of an optimal design; and is frozen when they cannot even go near.
+_NEAR, _FAR = 0.3, 0.9
 # A descent at the temperature 0 has seen each proposal a few times after this many sweeps.
 _DESCENT_SWEEPS = 16
 _MOST_DESCENTS = 4
@@ -33,8 +36,9 @@ _SAME_VALUE = 1e-9
 # With a time limit, each round is this much longer than the last, and takes at most this share of
 # the time that is left.
 _GROWTH, _TIME_SHARE = 1.3, 0.7
-# A model this small is finished in milliseconds, so more than the best of a round are.
-_FEW_TERMS, _FINISHED = 20, 3
+# So many sheets of a round are finished, and not just the best: if the model is this small, which
+# takes milliseconds, or along constraints, where finishing gains enough to change their order.
+_FINISHED, _FEW_TERMS = 4, 20
 # The nominal seconds for finishing a sheet: of a round, and the best of all.
 _BRIEF_FINISH, _LAST_FINISH = 0.1, 2.0
 # With no time limit, the rounds end once this many melted chains have come this near to the best
@@ -100,8 +104,7 @@ class Search:
         effort, budget, rng = self._effort, self._budget, self._survey.rng
         known = [found.runs for found in self._best[: effort.chains]]
         chains = self._quenched(self._stacked([*known, *self._fresh(effort.chains - len(known))]))
-        barriers = chains.barriers[np.isfinite(chains.barriers)]
-        scale = float(np.median(barriers)) if len(barriers) else 0.0
+        near, far = map(_typical, chains.barriers.reshape(-1, 2).T)
         self._collect(chains)
         ends, top = np.zeros(0), chains.value.max()
         sweeps, timed = effort.sweeps, budget.deadline < np.inf
@@ -118,10 +121,9 @@ class Search:
             warm = (self._best[k // 4 % len(self._best)].runs for k in range(effort.chains))
             pairs = zip(self._fresh(effort.chains), warm, melted, strict=True)
             starts = self._stacked([fresh if hot else old for fresh, old, hot in pairs])
-            first, began = np.where(melted, _MELTED, _WARM), time.monotonic()
-            chains = self._advance(
-                Chain.at(starts, scale * first, (_FROZEN / first) ** (1 / sweeps), rng), sweeps
-            )
+            first, began = max(far, near) * np.where(melted, _MELTED, _WARM), time.monotonic()
+            cooling = (_FROZEN * near / first) ** (1 / sweeps)
+            chains = self._advance(Chain.at(starts, first, cooling, rng), sweeps)
             pace = (time.monotonic() - began) / sweeps
             self._collect(chains := self._quenched(chains.best))
             ends, top = np.r_[ends, chains.value[melted]], max(top, chains.value.max())
@@ -153,6 +155,7 @@ class Search:
     def _advance(self, chains: Chain, sweeps: int) -> Chain:
         """The chains after that many sweeps, or sooner if one is good enough or the time is up."""
         effort, budget = self._effort, self._budget
+        distances = np.array([_NEAR, _FAR]) / self._surrogate.basis.degree
         for done in range(0, sweeps, effort.stretch):
             # Even with no time left, a first stretch makes a sheet that estimates the model.
             late = budget.expired and self._best and self._best[0].log_value > -np.inf
@@ -160,7 +163,7 @@ class Search:
             drawn = self._pool.draw([found.runs for found in self._best])
             changes = self._proposals.draw(np.vstack([self._promising.points, drawn.points]))
             model = (self._surrogate, self._proposals.limits, changes, self._noise)
-            schedule = Schedule(self._n_runs, now, effort.length)
+            schedule = Schedule(self._n_runs, now, effort.length, distances)
             chains = jax.device_get(anneal(*model, schedule, chains, effort.width))
             short = self._enough - self._criterion.log_share - chains.value.max()
             if budget.watch:
@@ -176,7 +179,8 @@ class Search:
         fresh = [found for found in _ranked(list(map(self._scored, sheets))) if self._is_new(found)]
         self._keep(fresh)
         smooth = replace(self._criterion, base=self._criterion.base.smoothed())
-        for found in fresh[: _FINISHED if self._surrogate.span.shape[1] <= _FEW_TERMS else 1]:
+        free = self._proposals.limits.walls is None and self._surrogate.span.shape[1] > _FEW_TERMS
+        for found in fresh[: 1 if free else _FINISHED]:
             self._finish(found, smooth, _BRIEF_FINISH)
 
     def _finish(self, found: Found, criterion: Augmented, seconds: float) -> None:
@@ -208,6 +212,12 @@ class Search:
 
     def _keep(self, sheets: list[Found]) -> None:
         self._best = _ranked(self._best + sheets)[:_KEPT]
+
+
+def _typical(losses: np.ndarray) -> float:
+    """The median of those that are finite."""
+    finite = losses[np.isfinite(losses)]
+    return float(np.median(finite)) if len(finite) else _SAME_VALUE
 
 
 def _ranked(sheets: list[Found]) -> list[Found]:
