@@ -114,8 +114,8 @@ class Problem:
         """A sheet of exactly `n_runs` new runs, in random order.
 
         `existing` runs are kept and counted. `steps` maps a variable to the step that it can be
-        set in. `time_limit` is for the whole call, and the search uses it unless the sheet is proved
-        optimal sooner. The other arguments are those of `solve`.
+        set in. `time_limit` is for the whole call, and the search uses it unless the sheet is
+        proved optimal sooner. The other arguments are those of `solve`.
         """
         from jaxdesign.runs import solve_exact
 
