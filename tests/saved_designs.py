@@ -5,11 +5,11 @@ from functools import reduce
 from operator import getitem
 from pathlib import Path
 
-FOLDERS = sorted(Path(__file__).parent.glob("version*"))
+FILES = sorted(Path(__file__).parent.glob("version*/*.json"))
 
 
 def path_of(name):
-    return next(path for folder in FOLDERS for path in folder.glob(f"{name}.json"))
+    return next(path for path in FILES if path.stem == name)
 
 
 def document_of(name):

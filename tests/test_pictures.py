@@ -9,7 +9,7 @@ import jaxdesign as jd
 from jaxdesign import load
 from jaxdesign.plot import save_design
 from jaxdesign.plot.canvas import CHRISTOFFEL, OUTLINE, SUPPORT, SUPPORT_LABEL
-from tests.saved_designs import FOLDER, path_of
+from tests.saved_designs import FILES, path_of
 
 
 def drawn(name):
@@ -93,7 +93,7 @@ def test_unfit_axes_are_refused():
         design.plot("moon.png")
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_the_support_shows_in_the_file(path, tmp_path):
     save_design(load(path), tmp_path / "design.png")
     pixels = imread(tmp_path / "design.png")[..., :3]

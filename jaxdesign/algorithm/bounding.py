@@ -1,7 +1,8 @@
 """A bound, and a rough design to go with it: all that a run sheet or a score needs.
 
-A cheap, loose bound comes first. Each order is then solved only as far as its own bound needs, and
-δ rises only while that could move a stated efficiency by a point.
+A loose bound costs no solve. The sparse form starts from it, and the node form falls back on it.
+Each order is solved only as far as its own bound needs, and δ rises only while that could move a
+stated efficiency by a point.
 """
 
 from dataclasses import replace
@@ -28,15 +29,15 @@ from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.run import Budget
 
-# The bound stands this near to its relaxation's value, and one point of efficiency is the second.
-ACCURACY, _POINT = 1e-4, 1e-2
-# In nominal seconds: an order that costs less than the first figure is as good as free, and all
-# the orders after the first may take the second between them.
-_FREE, _DEAR = 0.25, 8.0
-# They may take this many times as much if the first proves nothing.
-_UNPROVED = 4
-# A rough design may take this many nominal seconds, and is not sought for more terms than this.
-_DESIGN_WORK, _MOST_TERMS = 2.0, 200
+ACCURACY = 1e-4  # of the bound, relative to its relaxation's value
+_POINT = 1e-2  # of efficiency
+# In nominal seconds:
+_FREE = 0.25  # an order that is always worth its cost
+_HIGHER_ORDERS = 8.0  # all the orders after the first
+_HIGHER_IF_UNPROVED = 32.0  # the same, if the first proves nothing
+_DESIGN_WORK = 2.0  # a rough design
+# With more terms no rough design is sought.
+_MOST_TERMS = 200
 _TYPICAL_ITERATIONS = 200
 
 
@@ -50,7 +51,8 @@ def bound(
 ) -> Bounded:
     """A bound on the survey's criterion. `known` is a good design, if there is one.
 
-    The bound is finite if the space has a proved box, even when the time is up.
+    Even when the time is up, the bound is finite if the space has a proved box and products of
+    Chebyshev polynomials on that box can express the model.
     """
     coarse = replace(options, tol=max(options.tol, ACCURACY))
     if isinstance(survey, Candidates):
@@ -77,15 +79,15 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
     for attempt in orders:
         attempt.advance(ACCURACY)
         while not attempt.finished and attempt.residual > ACCURACY**2:
-            if (excess := attempt.provable() - attempt.estimate) <= orders.allowed / 3:
+            if (excess := attempt.provable() - attempt.estimate) <= orders.slack / 3:
                 break
-            attempt.advance(attempt.residual * np.clip(orders.allowed / 5 / excess, 0.03, 0.5))
-        orders.certify(attempt, -np.inf)
+            attempt.advance(attempt.residual * np.clip(orders.slack / 5 / excess, 0.03, 0.5))
+        orders.certify(attempt)
         design = _rough_design(orders, attempt, design)
         # With no design to show a gap, nothing says that a higher order would help.
         orders.gap = attempt.estimate - design.log_value if design else 0.0
         if orders.options.time_limit is None:
-            more = _DEAR * (1 if orders.bound.log_value < np.inf else _UNPROVED)
+            more = _HIGHER_ORDERS if orders.bound.log_value < np.inf else _HIGHER_IF_UNPROVED
             orders.budget.most_work = min(orders.budget.most_work, orders.budget.work + more)
     orders.budget.most_work = np.inf
     return design
@@ -111,7 +113,7 @@ def _is_worth(orders: Orders, order: int) -> bool:
     seconds = _seconds(orders.hierarchy, order)
     timed = orders.options.time_limit is not None
     if orders.gap > _POINT:
-        return timed or seconds <= min(orders.budget.most_work - orders.budget.work, _DEAR)
+        return timed or seconds <= min(orders.budget.most_work - orders.budget.work, _HIGHER_ORDERS)
     return (
         seconds <= _FREE and orders.gap > orders.options.log_gap and orders.options.tol < ACCURACY
     )

@@ -25,12 +25,12 @@ class State:
 
     design: Polished | None = None
     origin: Recovered | None = None
-    looks_optimal: bool = False  # no maximum of the design's own polynomial was found above 1
+    looks_optimal: bool = False  # no sensitivity above 1 was found
     tried_nie: bool = False
     estimates: tuple[float, ...] = ()  # of the orders left behind
     # At the present order:
-    recovered_at: float = np.inf  # the residual at the last recovery
-    doubted: bool = False  # the order did not shrink the gap, so the design is at fault
+    recovery_residual: float = np.inf  # the residual at the last recovery
+    doubted: bool = False  # the gap did not shrink: sample more finely, and try Nie's program
 
     @property
     def log_value(self) -> float:
@@ -44,7 +44,7 @@ class State:
     def gap(self, attempt: Attempt) -> float:
         return attempt.estimate - self.log_value
 
-    def is_short(self, orders: Orders, attempt: Attempt) -> bool:
+    def falls_short(self, orders: Orders, attempt: Attempt) -> bool:
         """Whether the design is plainly below the relaxation."""
         crowded = self.design and is_crowded(self.design.support, orders.budget)
         least = max(attempt.residual, (0.7 if crowded else 0.25) * orders.options.log_gap)
@@ -60,13 +60,13 @@ class State:
 
 def improve(orders: Orders, attempt: Attempt, state: State) -> State:
     """Recover again if the design is short, and the iterate is better than it was last time."""
-    if state.is_short(orders, attempt):
+    if state.falls_short(orders, attempt):
         if not state.doubted and state.has_stalled(attempt):
-            state = replace(state, looks_optimal=False, doubted=True, recovered_at=np.inf)
-        if attempt.residual < state.recovered_at / 3:
-            state = replace(state, recovered_at=attempt.residual)
+            state = replace(state, looks_optimal=False, doubted=True, recovery_residual=np.inf)
+        if attempt.residual < state.recovery_residual / 3:
+            state = replace(state, recovery_residual=attempt.residual)
             for method in (_by_atoms, _by_search, _by_completion, _by_nie):
-                if state.is_short(orders, attempt):
+                if state.falls_short(orders, attempt):
                     state = method(orders, attempt, state)
     orders.gap = min(orders.gap, state.gap(attempt) + attempt.residual)
     return state

@@ -1,7 +1,8 @@
 """Algorithm 1 as it runs by default: recover a design early, solve only as far as its proof needs.
 
-A rough solve at a low order usually leads to the optimal design already. Its value then shows at
-once which orders are too loose to be worth solving accurately.
+Step one solves the relaxation, and step two recovers a design from its moments. A rough solve at a
+low order usually leads to the optimal design already. Its value then shows at once which orders
+are too loose to be worth solving accurately.
 """
 
 from dataclasses import replace
@@ -17,9 +18,8 @@ _ROUGH, _REFINEMENT = 1e-3, 0.1
 # At the first order a few more iterations go a long way, and sharpen the search.
 _HEAD_START = 30
 # An order that is not done after this many iterations is left for the next, if there is one.
-# The second figure is for an order that looks tight.
-_PATIENCE = (800, 3000)
-# After this many orders with no design, or with one value, no higher one will do more.
+_PATIENCE, _PATIENCE_IF_TIGHT = 800, 3000
+# A solve ends after this many orders that gave no design, or over which the value did not fall.
 _FRUITLESS_ORDERS = 2
 
 
@@ -31,7 +31,7 @@ def run(orders: Orders, state: State) -> State:
             state = improve(orders, attempt, state)  # step two, if the design is short
             if _is_loose(orders, attempt, state):
                 break
-            if _is_ripe(orders, attempt) and orders.proves(attempt, state.log_value):
+            if _is_ripe(orders, attempt) and orders.try_to_certify(attempt, state.log_value):
                 return state
             if not _go_on(orders, attempt, state):  # step one, more accurately
                 break
@@ -39,7 +39,7 @@ def run(orders: Orders, state: State) -> State:
             orders.settle(state.log_value, attempt)
             return state
         estimates = (*state.estimates, attempt.estimate)
-        state = replace(state, estimates=estimates, recovered_at=np.inf, doubted=False)
+        state = replace(state, estimates=estimates, recovery_residual=np.inf, doubted=False)
     orders.settle(state.log_value)
     return state
 
@@ -48,14 +48,14 @@ def _begin(orders: Orders, attempt: Attempt, state: State) -> None:
     if attempt.approximates and state.support is not None:
         attempt.steer(state.support)
     attempt.advance(_ROUGH, LOOK_EVERY)
-    if state.design is None and not attempt.finished and attempt.residual > orders.allowed:
-        attempt.advance(orders.allowed / 10, _HEAD_START)
+    if state.design is None and not attempt.finished and attempt.residual > orders.slack:
+        attempt.advance(orders.slack / 10, _HEAD_START)
 
 
 def _is_loose(orders: Orders, attempt: Attempt, state: State) -> bool:
     """Whether the gap is too wide, and a more accurate solve would not better the design."""
-    settled = state.looks_optimal or attempt.residual <= 10 * orders.allowed
-    wide = state.gap(attempt) > attempt.residual / 2 + orders.allowed
+    settled = state.looks_optimal or attempt.residual <= 10 * orders.slack
+    wide = state.gap(attempt) > attempt.residual / 2 + orders.slack
     return settled and wide and not _is_outdated(attempt, state)
 
 
@@ -66,21 +66,21 @@ def _is_outdated(attempt: Attempt, state: State) -> bool:
 
 def _is_ripe(orders: Orders, attempt: Attempt) -> bool:
     """Whether the iterate is accurate enough to be worth a certificate."""
-    return attempt.residual <= 2 * orders.allowed or attempt.finished
+    return attempt.residual <= 2 * orders.slack or attempt.finished
 
 
 def _go_on(orders: Orders, attempt: Attempt, state: State) -> bool:
     """Take more iterations at this order, unless the next one is the better bet."""
-    residual = max(attempt.residual * _REFINEMENT, orders.allowed)
+    residual = max(attempt.residual * _REFINEMENT, orders.slack)
     if _is_ripe(orders, attempt):
         residual = orders.next_residual(attempt, state.log_value)
-    patience = _PATIENCE[int(state.gap(attempt) <= orders.allowed / 2)]
-    slow = attempt.run.iterations >= patience and attempt.residual > orders.allowed / 3
+    patience = _PATIENCE_IF_TIGHT if state.gap(attempt) <= orders.slack / 2 else _PATIENCE
+    slow = attempt.run.iterations >= patience and attempt.residual > orders.slack / 3
     if not residual or attempt.finished or (slow and orders.next_order(attempt.relaxation.order)):
         return False
     # Where other moments are nearly as good, ADMM drifts toward the best ones very slowly.
     if state.support is not None and (
-        _is_outdated(attempt, state) or not state.is_short(orders, attempt)
+        _is_outdated(attempt, state) or not state.falls_short(orders, attempt)
     ):
         attempt.steer(state.support)
     attempt.advance(residual, LOOK_EVERY)

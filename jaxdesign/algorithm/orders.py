@@ -17,19 +17,20 @@ from jaxdesign.solver.run import Budget
 
 MOST_DELTA = 9
 MOST_ITERATIONS = 5000
-# Without a time limit, a solve stops at this much nominal work in seconds: the first figure once
-# its design is within NEARLY_OPTIMAL of the relaxation, and the second before that.
-EFFORT = (35.0, 420.0)
+# Without a time limit, a solve stops after this many nominal seconds.
+_EFFORT = 420.0
+# It stops sooner once its design is this near to the relaxation.
 NEARLY_OPTIMAL = 5e-4
+_EFFORT_IF_NEAR = 35.0
 _TYPICAL_ITERATIONS = 200
 _FEWEST_ITERATIONS = 100
 # A solve that `max_iterations` stops above this residual, or near its gap, gains nothing from a
 # higher order.
 _UNCONVERGED = 1e-3
-_SETTLED = 1e-6
-_KEPT = 4
-_OVERTIME = 1.2
-_NOTHING = 1e-11
+_SETTLED = 1e-6  # the residual below which an iterate shows whether required means can be met
+_KEPT = 4  # passed orders, in case the last one proves nothing
+_OVERTIME = 1.2  # of the effort, for getting a bound out of them
+_NOTHING = 1e-11  # of the value of an evenly spread design
 
 
 class Orders:
@@ -39,12 +40,12 @@ class Orders:
         self.hierarchy, self.options, self.budget, self.clock = hierarchy, options, budget, clock
         self.bound = NO_BOUND
         self.best: Attempt | None = None  # the one that gave the bound, or promises the lowest
-        self._left: list[Attempt] = []  # the most promising of the orders left behind
+        self._passed: list[Attempt] = []  # the most promising of the orders left behind
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
         self.worth: Callable[[Orders, int], bool] | None = None  # a stricter test of the next order
 
     @property
-    def allowed(self) -> float:
+    def slack(self) -> float:
         """How far the log of the bound may stand above that of a design that it proves."""
         return AIM * self.options.log_gap
 
@@ -59,19 +60,19 @@ class Orders:
         """The nominal work at which the solve gives up."""
         if self.options.time_limit is not None:
             return np.inf
-        return EFFORT[0] if self.gap <= NEARLY_OPTIMAL else EFFORT[1]
+        return _EFFORT_IF_NEAR if self.gap <= NEARLY_OPTIMAL else _EFFORT
 
     def __iter__(self) -> Iterator[Attempt]:
         order: int | None = self._first_order()
         while order is not None:
             try:
                 attempt = self._attempt(order)
-            except np.linalg.LinAlgError:  # the basis is spent: higher orders would be too
+            except np.linalg.LinAlgError:  # The cloud cannot tell so many polynomials apart.
                 return
             yield attempt
             if attempt.usable:
-                self._left = sorted([attempt, *self._left], key=_promise)[:_KEPT]
-                self.best = self.best if self.bound.certificate else self._left[0]
+                self._passed = sorted([attempt, *self._passed], key=_promise)[:_KEPT]
+                self.best = self.best if self.bound.certificate else self._passed[0]
             stopped = self.options.max_iterations and attempt.run.exhausted
             if stopped and attempt.residual > min(_UNCONVERGED, self.gap / 3):
                 return
@@ -89,14 +90,14 @@ class Orders:
                 return higher
         return None
 
-    def certify(self, attempt: Attempt, log_value: float) -> bool:
-        """Prove the attempt's bound, and say whether it shows that value to be optimal."""
+    def certify(self, attempt: Attempt, log_value: float = -np.inf) -> bool:
+        """Prove the attempt's bound and keep the best. Say whether that value is then optimal."""
         bound = attempt.prove()
         if self.is_hopeless(bound.log_value):
             raise infeasible(self.hierarchy.instance, proved=True)
         if bound.log_value < self.bound.log_value:
             self.bound, self.best = bound, attempt
-        return self.bound.log_value - log_value <= self.allowed
+        return self.bound.log_value - log_value <= self.slack
 
     def is_hopeless(self, log_bound: float) -> bool:
         """Whether the required means leave the criterion nothing but rounding."""
@@ -110,7 +111,7 @@ class Orders:
     def looks_infeasible(self) -> bool:
         """Whether there are required means, and no order settled on a useful value with them."""
         means = bool(len(self.hierarchy.instance.means))
-        return means and not self.budget.expired and not any(map(self._is_useful, self._left))
+        return means and not self.budget.expired and not any(map(self._is_useful, self._passed))
 
     def _is_useful(self, attempt: Attempt) -> bool:
         """Whether it has settled on an M that owes its value to more than the residual."""
@@ -119,30 +120,31 @@ class Orders:
         least = np.linalg.eigvalsh(attempt.relaxation.information(attempt.solution.w))[0]
         return least > _SETTLED**0.5 or not self.hierarchy.instance.criterion.needs_every_term
 
-    def proves(self, attempt: Attempt, log_value: float) -> bool:
+    def try_to_certify(self, attempt: Attempt, log_value: float) -> bool:
         """Certify the value, if the iterate is accurate enough for that."""
-        return attempt.provable() - log_value <= self.allowed and self.certify(attempt, log_value)
+        return attempt.provable() - log_value <= self.slack and self.certify(attempt, log_value)
 
     def next_residual(self, attempt: Attempt, log_value: float) -> float:
         """The residual at which the value should be proved; 0 if no accuracy would do."""
         provable = attempt.provable()
         # If the check refused what looked provable, it needs more room for rounding than there is.
-        refused = provable - log_value <= self.allowed < self.bound.log_value - provable
+        refused = provable - log_value <= self.slack < self.bound.log_value - provable
         if refused or (provable == np.inf and attempt.estimate < np.inf):
             return 0.0
-        room = max(log_value + self.allowed - attempt.estimate, self.allowed / 10)
+        room = max(log_value + self.slack - attempt.estimate, self.slack / 10)
+        # The excess falls with the residual. Aim inside the room, at a step of 2 to 30 times.
         excess = provable - attempt.estimate
         return attempt.residual * (np.clip(0.6 * room / excess, 0.03, 0.5) if excess > 0 else 0.1)
 
     def refutes_means(self, attempt: Attempt) -> bool:
         """Whether the required means seem to leave no design. If that is proved, it raises."""
         if hopeless := self.is_hopeless(attempt.estimate):
-            self.certify(attempt, -np.inf)
+            self.certify(attempt)
         return hopeless
 
     def settle(self, log_value: float, latest: Attempt | None = None) -> None:
         """Get the bound that the best order has to give, or the next best if it gives none."""
-        attempts = [latest, *self._left] if latest and latest.usable else self._left
+        attempts = [latest, *self._passed] if latest and latest.usable else self._passed
         for attempt in dict.fromkeys(attempts):
             if self.bound.log_value <= attempt.estimate + max(attempt.estimate - log_value, 0.0):
                 continue

@@ -16,9 +16,8 @@ from jaxdesign.spec.limits import MAX_ROWS
 
 Form = Literal["nodes", "sparse", "list"]
 
-# With no more nodes than the first figure, that form is quick whatever the problem. With more
-# than the second, its dense matrices take minutes to set up.
-_FEW_NODES, _MANY_NODES = 200, 5000
+_FEW_NODES = 200  # The node form is quick, whatever the problem.
+_MANY_NODES = 5000  # Its dense matrices take minutes to set up.
 # A union with this many nodes at its first order can still afford two more.
 _UNION_NODES = 1000
 # With more nodes than this, continuing a member costs about as much as solving it afresh.
@@ -29,8 +28,8 @@ _FEW_PIECES, _MOST_PIECES = 16, 256
 _MANY_VARIABLES = 5
 # Up to this degree, products of Chebyshev polynomials serve on most regions.
 _LOW_DEGREE = 8
-# A list is priced in about a second at this many operations.
-_MOST_PRICING = 3e10
+# With this many operations, evaluating every point of a list takes about a second.
+_LIST_OPERATIONS = 3e10
 # A grid with no constraints is listed only if it is short, or its designs have few points.
 _SHORT_LIST, _FEW_TERMS = 2000, 60
 
@@ -49,7 +48,9 @@ def choose_form(source: Source, options: Options) -> Form:
     pieces = source.domain.pieces
     if options.recovery not in ("auto", "search") or options.recovery_order is not None:
         return "nodes"  # The paper's programs need moments that are graded by degree.
-    if pieces[0].table or (options.is_default_method and options.delta is None and _lists(source)):
+    if pieces[0].table or (
+        options.is_default_method and options.delta is None and _is_worth_listing(source)
+    ):
         return "list"
     # The sparse form's certificate bounds its products on the box.
     proved = all(piece.enclosure.proved for piece in pieces)
@@ -62,7 +63,7 @@ def form_to_continue(source: Source, options: Options) -> Form:
     if form != "sparse" or _has_fine_levels(source.domain, degree):
         return form
     split = source.domain.by_labels(_FEW_PIECES)
-    return "nodes" if split and _nodes(split, degree) <= _CONTINUED_NODES else form
+    return "nodes" if split and _count_nodes(split, degree) <= _CONTINUED_NODES else form
 
 
 def _has_fine_levels(domain: Domain, degree: int) -> bool:
@@ -73,17 +74,19 @@ def _has_fine_levels(domain: Domain, degree: int) -> bool:
     return max(counts, default=0) > 2 * degree + 1
 
 
-def _lists(source: Source) -> bool:
+def _is_worth_listing(source: Source) -> bool:
     """Whether the space is finite, and trying every point is the quickest proof."""
     if not all(piece.is_finite for piece in source.domain.pieces):
         return False
-    terms = _products(source)
-    most = _MOST_PRICING / terms**2 if _tied(source) or terms <= _FEW_TERMS else _SHORT_LIST
+    terms = _count_products(source)
+    most = (
+        _LIST_OPERATIONS / terms**2 if _count_tied(source) or terms <= _FEW_TERMS else _SHORT_LIST
+    )
     return source.domain.listing(int(min(most, MAX_ROWS))) is not None
 
 
 def _is_sparse(source: Source, options: Options) -> bool:
-    domain, degree, tied = source.domain, max(source.statement.model.degree, 1), _tied(source)
+    domain, degree, tied = source.domain, max(source.statement.model.degree, 1), _count_tied(source)
     n, pieces = len(domain.frame.half), domain.pieces
     if domain.labels.any():
         # Labels are taken apart for the sake of a region in few variables that is no box.
@@ -91,9 +94,9 @@ def _is_sparse(source: Source, options: Options) -> bool:
         return (
             split is None
             or _has_fine_levels(domain, degree)
-            or _nodes(split, degree) > _UNION_NODES
+            or _count_nodes(split, degree) > _UNION_NODES
         )
-    nodes = _nodes(domain, degree)
+    nodes = _count_nodes(domain, degree)
     if not options.is_default_method and nodes <= _MANY_NODES:
         return False  # Without the polish, only the node form has a sure way to a design.
     if _has_fine_levels(domain, degree):
@@ -101,22 +104,22 @@ def _is_sparse(source: Source, options: Options) -> bool:
     if nodes <= _FEW_NODES or n < _MANY_VARIABLES:
         return False
     if len(pieces) > _FEW_PIECES:
-        return nodes > _UNION_NODES
-    if 2 * tied <= n or 2 * _products(source) <= pieces[0].dimension(degree, _MANY_NODES):
-        return True
+        return nodes > _UNION_NODES  # Unions of many faces need higher orders.
+    if 2 * tied <= n or 2 * _count_products(source) <= pieces[0].dimension(degree, _MANY_NODES):
+        return True  # Symmetry, or the model's terms, leave few of the moments.
     # Where equalities tie most of the variables the region is thin, and needs an adapted basis.
     return nodes > (2 if any(piece.equalities for piece in pieces) else 1) * _MANY_NODES
 
 
-def _nodes(domain: Domain, degree: int) -> int:
+def _count_nodes(domain: Domain, degree: int) -> int:
     return sum(piece.dimension(2 * degree, 2 * _MANY_NODES) for piece in domain.pieces)
 
 
-def _products(source: Source) -> int:
+def _count_products(source: Source) -> int:
     return len(product_basis(source.statement, source.parameters, source.domain.frame).orders)
 
 
-def _tied(source: Source) -> int:
+def _count_tied(source: Source) -> int:
     """How many variables share a constraint with another."""
     groups = (group for piece in source.domain.pieces for group in piece.groups)
     return len({axis for group in groups if len(group) > 1 for axis in group})

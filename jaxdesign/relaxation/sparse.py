@@ -59,11 +59,12 @@ class SparseRelaxation(Relaxation):
         """`model_classes` has the rows of each parity in the model's basis."""
         assembly, p = _Assembly(pieces, clouds), len(instance.regressors)
         # log det keeps M positive definite, so where M is the moment matrix those blocks can go.
-        whole = len(pieces) == 1 and len(pieces[0].plan.basis) == p
-        blocks, places = assembly.blocks(int(whole and isinstance(instance.criterion, Determinant)))
-        stacks, columns, turn = assembly.model(instance.regressors.span, model_classes)
-        objective = objective_of(instance.criterion.turned(turn), p)
-        by_mass = isinstance(objective, Floor)
+        same = len(pieces) == 1 and len(pieces[0].plan.basis) == p
+        implied = same and isinstance(instance.criterion, Determinant)
+        blocks, places = assembly.blocks(skip_moment_matrix=implied)
+        stacks, columns, whitening = assembly.model(instance.regressors.span, model_classes)
+        objective = objective_of(instance.criterion.turned(whitening), p)
+        by_mass = isinstance(objective, Floor)  # E minimises the mass, under a floor on M.
         model: Map = stacks[0].first()
         if len(model_classes) > 1:
             model = Split(tuple(stacks))
@@ -77,8 +78,18 @@ class SparseRelaxation(Relaxation):
         normal, mass = normal_of(blocks, stacks, rows, assembly.starts), assembly.mass
         operator = Operator(tuple(blocks), model, rows, mass, normal, 0 * mass)
         program = program_of(operator, objective, is_equality, p, by_mass)
-        coordinates = turn, scales, assembly.reference, places, assembly.weight, columns
-        return cls(instance, order, tuple(pieces), program, *coordinates)
+        return cls(
+            instance,
+            order,
+            tuple(pieces),
+            program,
+            whitening=whitening,
+            row_scales=scales,
+            reference=assembly.reference,
+            places=places,
+            weight=assembly.weight,
+            columns=columns,
+        )
 
     @property
     def whitened(self) -> bool:
@@ -110,24 +121,26 @@ class _Assembly:
         self.pieces, self.weight = pieces, BLOCK_WEIGHT * len(pieces) ** 0.5
         self.starts = np.cumsum([0, *(len(piece.elements) for piece in pieces)])
         self.mass = np.bincount(self.starts[:-1], minlength=self.starts[-1]).astype(float)
-        self.curved = any(piece.quotient.equalities for piece in pieces)
+        self.has_equalities = any(piece.quotient.equalities for piece in pieces)
         self.whitened, self.reference = is_inverted(self.starts), self.mass / len(pieces)
         if self.whitened:
             pairs = zip(pieces, clouds, strict=True)
             means = [one.of_design(z, np.full(len(z), 1 / len(z))) for one, z in pairs]
             self.reference = np.concatenate(means) / len(pieces)
 
-    def blocks(self, first_orbit: int) -> tuple[list[SparseBlocks], list[list[tuple[int, int]]]]:
+    def blocks(
+        self, skip_moment_matrix: bool
+    ) -> tuple[list[SparseBlocks], list[list[tuple[int, int]]]]:
         """A stack for each size, and the piece and the block of each of its matrices."""
         places, stacks = defaultdict(list), []
         for part, piece in enumerate(self.pieces):
             for index, block in enumerate(piece.plan.blocks):
-                if block.orbit >= first_orbit:
+                if block.orbit or not skip_moment_matrix:  # Orbit 0 has the multiplier 1.
                     places[len(block.rows)].append((part, index))
         entries = [piece.blocks for piece in self.pieces]
         for width, own in places.items():
             stack = self._stack(entries, dict(zip(own, range(len(own)), strict=True)), width)
-            stack = self._white(stack, len(self.pieces), self.curved)
+            stack = self._white(stack, len(self.pieces), self.has_equalities)
             stacks.append(replace(stack, values=self.weight * stack.values))
         return stacks, list(places.values())
 

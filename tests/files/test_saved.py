@@ -7,7 +7,7 @@ import pytest
 import jaxdesign as jd
 from jaxdesign import load
 from jaxdesign.proof.audit import verify
-from tests.saved_designs import FOLDERS, changed, document_of, path_of
+from tests.saved_designs import FILES, changed, document_of, path_of
 
 # The optimal values from theory, but for the moon's, which is from a column-generation search.
 VALUES = {
@@ -28,7 +28,7 @@ VALUES = {
 
 
 def test_every_stored_file_is_listed():
-    assert {path.stem for folder in FOLDERS for path in folder.glob("*.json")} == VALUES.keys()
+    assert {path.stem for path in FILES} == VALUES.keys()
 
 
 @pytest.mark.parametrize("name", VALUES)
