@@ -95,7 +95,9 @@ def anneal(
     def sweep(index: Array, chain: Chain) -> Chain:
         information = surrogate.information(surrogate.basis(chain.runs, jnp) * used)
         local = surrogate.local(information, jnp)
-        better, going = local.value > chain.value, index < schedule.sweeps
+        going = index < schedule.sweeps
+        # A start that was finished would beat a better optimum that is not, so it does not count.
+        better = (local.value > chain.value) & ((index > 0) | ~going)
         best = jnp.where(better, chain.runs, chain.best)
         chain = chain._replace(best=best, value=jnp.where(better, local.value, chain.value))
         if not surrogate.needs_pull:

@@ -28,7 +28,7 @@ _FEW_LEVELS = 12
 # A short move is this long in z, evenly in the logarithm. Newton's method does the rest.
 _SHORTEST, _LONGEST = 3e-3, 0.5
 # The share of the changes that take a candidate's values, without and with constraints.
-_JUMPS_FREE, _JUMPS_TIED = 1 / 16, 1 / 3
+_JUMPS_FREE, _JUMPS_TIED = 1 / 16, 1 / 2
 # An end of a box that was computed stands for a stated one within this distance in z.
 _SAME_END = 1e-6
 

@@ -23,7 +23,7 @@ from jaxdesign.solver.run import Budget
 
 # Temperatures, over the median loss by which a run can leave a local optimum. Measured on screens,
 # surfaces and blends: a sheet melts at about the first, and is frozen at the last.
-_MELTED, _WARM, _FROZEN = 0.45, 0.2, 0.06
+_MELTED, _WARM, _FROZEN = 0.4, 0.18, 0.035
 # In z, over the model's degree. It melts when runs can go far, which is about halfway to the next
 # point of an optimal design; and is frozen when they cannot even go near.
 _NEAR, _FAR = 0.3, 0.9
