@@ -9,9 +9,9 @@ from jaxdesign.runs.surrogate import Surrogate
 
 ROUNDS = 4
 # What the rounds take together; and what they may take if a chain would else get too few sweeps.
-_USUAL, _MOST = 2.0, 20.0
+_USUAL, _MOST = 1.3, 20.0
 # Constraints refuse about half the proposals, so the usual effort is this much larger.
-_CONSTRAINED = 2
+_CONSTRAINED = 2.0
 # A chain has too few sweeps below the first figure. Below the second, fewer chains do better.
 _FEW_SWEEPS, _AMPLE_SWEEPS = 25, 100
 # In a small model a longer cooling finds nothing new.

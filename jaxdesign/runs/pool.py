@@ -12,6 +12,8 @@ from jaxdesign.solver.run import Budget
 
 # Each source gives at most this many candidates.
 _SHARE = 256
+# Points that agree to this many digits in z are one setting, finished more or less.
+_PROVEN_DIGITS = 2
 # Of a long list, this many rows are weighed against this many runs: about a tenth of a second.
 _PRICED_ROWS, _PRICED_RUNS = 2**15, 64
 
@@ -43,6 +45,10 @@ class Pool:
         """Runs of good sheets, points of the approximate design, and others at random."""
         sources = [self._guide, self.spread, *([Support.join(sheets)] if sheets else [])]
         return distinct(Support.join([self._some(source, _SHARE) for source in sources]))
+
+    def proven(self, sheets: list[Support]) -> Support:
+        """The points of the approximate design and the runs of good sheets alone."""
+        return distinct(Support.join([self._guide, *sheets]), _PROVEN_DIGITS)
 
     def promising(self, surrogate: Surrogate, sheet: Support, budget: Budget) -> Support:
         """The peaks of the sheet's sensitivity; on a list, the rows that best replace its runs."""

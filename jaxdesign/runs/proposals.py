@@ -121,7 +121,7 @@ class Proposals:
     def draw(self, candidates: np.ndarray, length: int = LENGTH) -> Changes:
         """Any stretch of the table holds each kind of change, and each coordinate, about evenly."""
         if self.limits.grid is None or not self.count:
-            return self._jumps(candidates, length)
+            return self.jumps(candidates, length)
         share = _JUMPS_FREE if self.limits.walls is None else _JUMPS_TIED
         jumps = int(share * length) * bool(len(candidates))
         trades = (length - jumps) // 8 * bool(self._partners.any())
@@ -131,11 +131,19 @@ class Proposals:
             self._repairing(*self._to_marks(rest - continuous)),
             self._repairing(*self._within_ranges(continuous)),
             self._trades(trades),
-            self._jumps(candidates, jumps),
+            self.jumps(candidates, jumps),
         ]
         places = [(np.arange(len(kind.value)) + 0.5) / max(len(kind.value), 1) for kind in kinds]
         order = np.argsort(np.concatenate(places), kind="stable")
         return Changes(*(np.concatenate(field)[order] for field in zip(*kinds, strict=True)))
+
+    def jumps(self, candidates: np.ndarray, count: int = LENGTH) -> Changes:
+        """Fedorov's exchange alone."""
+        values = candidates[self._cycle(len(candidates), count)]
+        if self.limits.grid is not None:
+            kept = self._groups[self._rng.integers(len(self._groups), size=count)]
+            values = np.where(kept, values, np.nan)
+        return Changes.none(count, self._n)._replace(value=values, spare=values)
 
     def neighbours(self, z: np.ndarray, count: int) -> Support:
         """What is left in the space of that many changes to each point."""
@@ -183,13 +191,6 @@ class Proposals:
         rows, other = np.arange(count), self._partner(one)
         changes.source[rows, one], changes.source[rows, other] = other, one
         return self._repairing(changes, one)
-
-    def _jumps(self, candidates: np.ndarray, count: int) -> Changes:
-        values = candidates[self._cycle(len(candidates), count)]
-        if self.limits.grid is not None:
-            kept = self._groups[self._rng.integers(len(self._groups), size=count)]
-            values = np.where(kept, values, np.nan)
-        return Changes.none(count, self._n)._replace(value=values, spare=values)
 
     def _partner(self, axes: np.ndarray) -> np.ndarray:
         return (self._partners[axes] * self._rng.random((len(axes), self._n))).argmax(axis=1)

@@ -15,7 +15,7 @@ from jaxdesign.runs.effort import ROUNDS, Effort
 from jaxdesign.runs.exchange import Chain, Schedule, anneal
 from jaxdesign.runs.finish import Finisher
 from jaxdesign.runs.pool import Pool
-from jaxdesign.runs.proposals import LENGTH, Proposals
+from jaxdesign.runs.proposals import LENGTH, Changes, Proposals
 from jaxdesign.runs.settings import Settings, where
 from jaxdesign.runs.starts import classical, fresh_starts, rounded
 from jaxdesign.runs.surrogate import Surrogate
@@ -29,8 +29,11 @@ _MELTED, _WARM, _FROZEN = 0.4, 0.18, 0.035
 _NEAR, _FAR = 0.3, 0.9
 # A descent at the temperature 0 has seen each proposal a few times after this many sweeps.
 _DESCENT_SWEEPS = 16
-_MOST_DESCENTS = 4
+# Another descent follows one that gained this much in log φ, up to so many in all.
+_WORTH_DESCENT, _MOST_DESCENTS = 1e-4, 4
 _KEPT = 8
+# An approximate design with at most this many points for each term is a list worth searching.
+_FEW_POINTS = 4
 # Sheets closer than this in log φ count as the same one.
 _SAME_VALUE = 1e-9
 # With a time limit, each round is this much longer than the last, and takes at most this share of
@@ -38,7 +41,7 @@ _SAME_VALUE = 1e-9
 _GROWTH, _TIME_SHARE = 1.3, 0.7
 # So many sheets of a round are finished, and not just the best: if the model is this small, which
 # takes milliseconds, or along constraints, where finishing gains enough to change their order.
-_FINISHED, _FEW_TERMS = 4, 20
+_FINISHED, _FEW_TERMS = 2, 20
 # The nominal seconds for finishing a sheet: of a round, and the best of all.
 _BRIEF_FINISH, _LAST_FINISH = 0.1, 2.0
 # With no time limit, the rounds end once this many melted chains have come this near to the best
@@ -106,6 +109,9 @@ class Search:
         chains = self._quenched(self._stacked([*known, *self._fresh(effort.chains - len(known))]))
         near, far = map(_typical, chains.barriers.reshape(-1, 2).T)
         self._collect(chains)
+        # Along constraints, points that are optimal already do better than points shaken by heat.
+        few = self._guide and self._guide.size <= _FEW_POINTS * self._surrogate.span.shape[1]
+        jumping = bool(few) and self._proposals.limits.walls is not None
         ends, top = np.zeros(0), chains.value.max()
         sweeps, timed = effort.sweeps, budget.deadline < np.inf
         pace = effort.seconds  # the real seconds of a sweep, once a round has shown them
@@ -123,7 +129,9 @@ class Search:
             starts = self._stacked([fresh if hot else old for fresh, old, hot in pairs])
             first, began = max(far, near) * np.where(melted, _MELTED, _WARM), time.monotonic()
             cooling = (_FROZEN * near / first) ** (1 / sweeps)
-            chains = self._advance(Chain.at(starts, first, cooling, rng), sweeps)
+            chains = self._advance(
+                Chain.at(starts, first, cooling, rng), sweeps, jumping and index % 2 == 0
+            )
             pace = (time.monotonic() - began) / sweeps
             self._collect(chains := self._quenched(chains.best))
             ends, top = np.r_[ends, chains.value[melted]], max(top, chains.value.max())
@@ -137,7 +145,7 @@ class Search:
                 return
             before = self._best[0].log_value
             self._collect(self._quenched(self._stacked([found.runs for found in self._best])))
-            if not self._best[0].log_value > before + self._budget.tolerance:
+            if not self._best[0].log_value > before + _WORTH_DESCENT:
                 return
 
     def _look_further(self) -> bool:
@@ -152,7 +160,7 @@ class Search:
         sweeps = min(_DESCENT_SWEEPS, -(-self._effort.sweeps // 4))
         return self._advance(Chain.at(starts, 0.0, 1.0, self._survey.rng), sweeps)
 
-    def _advance(self, chains: Chain, sweeps: int) -> Chain:
+    def _advance(self, chains: Chain, sweeps: int, only_jumps: bool = False) -> Chain:
         """The chains after that many sweeps, or sooner if one is good enough or the time is up."""
         effort, budget = self._effort, self._budget
         distances = np.array([_NEAR, _FAR]) / self._surrogate.basis.degree
@@ -160,8 +168,7 @@ class Search:
             # Even with no time left, a first stretch makes a sheet that estimates the model.
             late = budget.expired and self._best and self._best[0].log_value > -np.inf
             now = 0 if late else min(effort.stretch, sweeps - done)
-            drawn = self._pool.draw([found.runs for found in self._best])
-            changes = self._proposals.draw(np.vstack([self._promising.points, drawn.points]))
+            changes = self._changes(only_jumps)
             model = (self._surrogate, self._proposals.limits, changes, self._noise)
             schedule = Schedule(self._n_runs, now, effort.length, distances)
             chains = jax.device_get(anneal(*model, schedule, chains, effort.width))
@@ -171,6 +178,12 @@ class Search:
             if short <= 0 or budget.expired:
                 break
         return chains
+
+    def _changes(self, only_jumps: bool) -> Changes:
+        sheets = [found.runs for found in self._best]
+        if only_jumps:
+            return self._proposals.jumps(self._pool.proven(sheets[:2]).points)
+        return self._proposals.draw(Support.join([self._promising, self._pool.draw(sheets)]).points)
 
     def _collect(self, chains: Chain) -> None:
         """Keep what the chains found, with the best of it finished."""
