@@ -39,9 +39,9 @@ _SAME_VALUE = 1e-9
 # With a time limit, each round is this much longer than the last, and takes at most this share of
 # the time that is left.
 _GROWTH, _TIME_SHARE = 1.3, 0.7
-# So many sheets of a round are finished, and not just the best: if the model is this small, which
-# takes milliseconds, or along constraints, where finishing gains enough to change their order.
-_FINISHED, _FEW_TERMS = 2, 20
+# Finishing can change the order of a round's sheets. In a model this small it takes milliseconds,
+# and all are finished. Else so many are along constraints, where it gains most, and one elsewhere.
+_FEW_TERMS, _FINISHED = 20, 2
 # The nominal seconds for finishing a sheet: of a round, and the best of all.
 _BRIEF_FINISH, _LAST_FINISH = 0.1, 2.0
 # With no time limit, the rounds end once this many melted chains have come this near to the best
@@ -192,8 +192,8 @@ class Search:
         fresh = [found for found in _ranked(list(map(self._scored, sheets))) if self._is_new(found)]
         self._keep(fresh)
         smooth = replace(self._criterion, base=self._criterion.base.smoothed())
-        free = self._proposals.limits.walls is None and self._surrogate.span.shape[1] > _FEW_TERMS
-        for found in fresh[: 1 if free else _FINISHED]:
+        small, walls = self._surrogate.span.shape[1] <= _FEW_TERMS, self._proposals.limits.walls
+        for found in fresh[: _KEPT if small else 1 if walls is None else _FINISHED]:
             self._finish(found, smooth, _BRIEF_FINISH)
 
     def _finish(self, found: Found, criterion: Augmented, seconds: float) -> None:
