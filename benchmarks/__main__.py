@@ -16,7 +16,8 @@ from benchmarks.isolated import ROOT
 from benchmarks.machine import describe
 from benchmarks.settings import Settings
 
-_TABLES = ("stages", "cvxpy", "grid", "floor", "scale", "frontier", "startup", "growth", "sheets")
+_SOLVES = ("stages", "scale", "frontier", "startup", "growth", "many", "sheets")
+_TABLES = (*_SOLVES, "cvxpy", "grid", "floor")
 # These are programs of their own, free to set up JAX's devices before it starts.
 _PROGRAMS = ("batch", "exact")
 _SECTIONS = _TABLES + _PROGRAMS

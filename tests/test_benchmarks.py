@@ -9,6 +9,7 @@ from scipy.special import roots_jacobi
 from benchmarks import lattice, regions, score
 from benchmarks.cases import CASES, Case
 from benchmarks.rex import rex
+from benchmarks.sections.many import cube_optimum
 
 
 def test_every_case_states_a_problem():
@@ -96,3 +97,8 @@ def test_finer_grids_approach_the_moons_optimum_from_below():
 def test_a_grid_keeps_the_points_on_the_boundary():
     expected = [p for p in product((0, 0.5, 1), repeat=2) if sum(p) <= 1]
     assert lattice.grid(regions.simplex(2), 3).tolist() == list(map(list, expected))
+
+
+def test_the_closed_form_on_the_cube_is_that_of_its_three_level_grid():
+    [found] = lattice.search(Case("cube", regions.cube(3), 2), 30, sizes=(3**3,))
+    assert cube_optimum(3) == pytest.approx(found.value, rel=1e-8)
