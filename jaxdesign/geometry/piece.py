@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -16,7 +17,7 @@ from jaxdesign.algebra.groups import Group, axes_of, restricted, tied
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.errors import EmptySpaceError
 from jaxdesign.geometry import rows as region_rows
-from jaxdesign.geometry.bounding import MOST_ROOTS, bound_rows, within
+from jaxdesign.geometry.bounding import MOST_ROOTS, bound, bound_rows, within
 from jaxdesign.geometry.combinations import combinations
 from jaxdesign.geometry.constraints import Face, Rule, split_pinched
 from jaxdesign.geometry.enclosure import Enclosure, pave
@@ -30,7 +31,7 @@ from jaxdesign.spec.scalars import exact, number_text
 # The rank of the polynomials on this many points is found within a second or so.
 _MOST_RANKED = 4096
 # A Gröbner basis for more variables with levels than this takes minutes.
-_MOST_REDUCED = 10
+MOST_REDUCED = 10
 # A message quotes this many levels of a variable.
 _QUOTED_LEVELS = 12
 
@@ -102,6 +103,11 @@ class Piece:
         return self.inequalities + zeros + self.equalities
 
     @property
+    def variables(self) -> tuple[str, ...]:
+        """Their names, if the piece has a constraint."""
+        return next(iter(self.part.polynomials)).variables
+
+    @property
     def is_finite(self) -> bool:
         """Whether it is a table, or every variable has levels or is pinned."""
         return bool(self.table) or len(self.levels) + len(self.face.pinned) == len(self._axes)
@@ -165,6 +171,15 @@ class Piece:
                 Piece.build(*known, None, Enclosure(low, high, self.enclosure.proved), whole)
             )
         return pieces
+
+    def halves(self, axis: int, whole: Frame) -> list["Piece"]:
+        """The slices with the lower and the upper levels of an axis, if they are not empty."""
+        own, middle, slices = self.levels[axis], len(self.levels[axis]) // 2, []
+        for kept in (own[:middle], own[middle:]):
+            with suppress(EmptySpaceError):
+                box = bound(self.rules, self.levels | {axis: kept}, self.variables)
+                slices.append(Piece.build(self.index, self.part, self.rules, None, box, whole))
+        return slices
 
     def dimension(
         self, degree: int, cap: int = dimension.CAP, axes: Sequence[int] | None = None
@@ -238,9 +253,7 @@ class Piece:
         # The last variables lead, so an equality that fixes a range's variable needs no reduction.
         order = sorted(group, key=lambda axis: axis not in levels)
         ideal = [restricted(h, order) for h in zeros + equalities]
-        return dimension.by_degree(
-            ideal, len(group), degree, cap, reduced=len(few) <= _MOST_REDUCED
-        )
+        return dimension.by_degree(ideal, len(group), degree, cap, reduced=len(few) <= MOST_REDUCED)
 
 
 def empty_space(parts: list[Part], proved: bool = True) -> EmptySpaceError:

@@ -253,9 +253,15 @@ class Region(NamedTuple):
         sticking = False if held is None else held[:, rows]
         z, distances = projection.project(loose, self.rounded(z), sticking, fixed=self.stepped)
         failed = ~(loose._worst(distances) <= resolution)
-        if failed.any():
-            # Other levels are needed, so these points approach the constraints between levels.
-            nearer = self.rounded(projection.project(loose, z[failed])[0])
-            z[failed], distances = projection.project(loose, nearer, fixed=self.stepped)
-            failed[failed] = ~(loose._worst(distances) <= resolution)
+        if not failed.any():
+            return z, ~failed
+        # Other levels are needed, so these points approach the constraints between levels: in
+        # every variable, and then in those with the finest levels, which rounding moves least.
+        counts = np.array([len(self.levels.on(axis)) for axis in range(len(self.stepped))])
+        coarse = self.stepped & (counts < counts[self.stepped].max())
+        for fixed in (np.zeros_like(coarse), coarse)[: 1 + int(coarse.any())]:
+            if failed.any():
+                nearer = self.rounded(projection.project(loose, z[failed], fixed=fixed)[0])
+                z[failed], distances = projection.project(loose, nearer, fixed=self.stepped)
+                failed[failed] = ~(loose._worst(distances) <= resolution)
         return z, ~failed

@@ -1,28 +1,26 @@
 """A space of finitely many points, which are all listed."""
 
-from collections.abc import Iterator
 from math import comb
 
 import numpy as np
 
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.products import ProductBasis
-from jaxdesign.errors import TooLargeError
+from jaxdesign.errors import SingularModelError, TooLargeError
 from jaxdesign.geometry.cloud import sample
 from jaxdesign.geometry.domain import Domain, Listing
+from jaxdesign.messages import quote
 from jaxdesign.model.christoffel import Christoffel
-from jaxdesign.model.echelon import DEPENDENT
+from jaxdesign.model.columns import monomial_text, possible_monomials
 from jaxdesign.model.fitting import product_basis
 from jaxdesign.model.instance import Instance, Source
 from jaxdesign.model.survey import Survey
+from jaxdesign.model.witnesses import chunks, determining
 from jaxdesign.spec.limits import MAX_ROWS
 
 # Up to this many values and slopes on the list, a basis is made orthonormal on all of it. That
 # keeps its digits on levels as uneven as 1, 10, 100, …, where Chebyshev polynomials would not.
 _MOST_ADAPTED = 2**22
-# About this many values of a basis are held at once.
-_CHUNK = 2**21
-_POINTS_PER_POLYNOMIAL, _SPARE_POINTS = 4, 100
 
 
 class Candidates(Survey):
@@ -42,6 +40,8 @@ class Candidates(Survey):
         pairs = zip(source.domain.pieces, own, strict=True)
         clouds = [one if len(one) else sample(source.domain, piece, 1, rng) for piece, one in pairs]
         super().__init__(Instance.build(source, basis, fitted), clouds, rng)
+        if basis is products and statement.model.terms is None:
+            _check_drops(self.instance, z)
 
     def heights(self, polynomial: Christoffel) -> np.ndarray:
         """The polynomial at every point of the list."""
@@ -55,30 +55,21 @@ def listing_of(domain: Domain) -> Listing:
     return listing
 
 
-def determining(basis: ProductBasis, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Rows of z such that a combination of the basis that vanishes there does on all of them.
-
-    They are random but for the rare ones, which alone see some combination.
-    """
-    size = len(basis.orders)
-    rows = rng.permutation(len(z))[: _POINTS_PER_POLYNOMIAL * size + _SPARE_POINTS]
-    while len(rows) < len(z):
-        _, lengths, axes = np.linalg.svd(np.linalg.qr(basis(z[rows]), mode="r"))
-        blind = axes[(lengths > DEPENDENT * np.sqrt(len(rows))).sum() :].T
-        if not blind.size:
-            break
-        seen = np.concatenate(
-            [np.linalg.norm(basis(one) @ blind, axis=1) for one in chunks(z, size)]
+def _check_drops(instance: Instance, z: np.ndarray) -> None:
+    """Refuse to drop a term that only looks dependent in Chebyshev polynomials."""
+    degree, names = instance.degree, instance.statement.space.variables
+    numeric, kept = np.flatnonzero(instance.domain.labels == 0), set(instance.regressors.texts)
+    plain = [
+        e for e in possible_monomials(instance.statement) if sum(e) == sum(e[i] for i in numeric)
+    ]
+    lost = [text for e in plain if (text := monomial_text(e, names)) not in kept]
+    if not lost:
+        return
+    points = np.unique(z[:, numeric], axis=0)
+    rows = np.linspace(0, len(points) - 1, _MOST_ADAPTED // (len(numeric) * len(plain)) + 1)
+    adapted = Basis.orthonormal(points[np.unique(rows.astype(int))], degree)
+    if len(adapted.degrees) > len(plain) - len(lost):
+        raise SingularModelError(
+            f"The settings are too uneven to estimate all of {', '.join(map(quote, lost))}. "
+            "Use their logarithms, or a lower degree."
         )
-        seen[rows] = 0.0
-        rare = np.flatnonzero(seen > _POINTS_PER_POLYNOMIAL * DEPENDENT * np.sqrt(size * len(rows)))
-        if not len(rare):
-            break
-        rows = np.r_[rows, rng.permutation(rare)[:size]]
-    return rows
-
-
-def chunks(z: np.ndarray, width: int) -> Iterator[np.ndarray]:
-    """The points in pieces, on each of which a basis of this size takes little memory."""
-    step = max(_CHUNK // width, 1)
-    return (z[start : start + step] for start in range(0, len(z), step))

@@ -6,11 +6,12 @@ from math import comb
 import numpy as np
 
 from jaxdesign.algebra.basis import Basis
+from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.polynomials import Exponent, Frame, lowered
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.algebra.series import Series, positions
 from jaxdesign.errors import InputError, SingularModelError
-from jaxdesign.geometry.domain import Domain
+from jaxdesign.geometry.domain import Domain, Piece
 from jaxdesign.messages import quote
 from jaxdesign.model.columns import Columns, label_counts, monomial_text, possible_monomials
 from jaxdesign.model.echelon import DEPENDENT, Echelon, dependent_rows
@@ -45,7 +46,7 @@ def fit_model(
     coefficients, frame = _Coefficients(shifts), domain.frame
     if statement.model.terms is None:
         monomials = _independent_monomials(coefficients, basis, statement.model.degree)
-        _check_spread(statement, monomials)
+        _check_spread(statement, domain, monomials)
         scaled = np.array([coefficients[e] for e in monomials])[:, : len(monomials)]
         units = ExactUnits(Columns.of(statement, parameters, monomials), frame, scaled, monomials)
         return Regressors(basis, np.eye(len(shifts[0]), len(monomials)), units, derivatives)
@@ -71,7 +72,7 @@ def _in_products(
     frame, columns = domain.frame, Columns.of(statement, parameters)
     values = None if is_free(domain, basis) else basis(z) / np.sqrt(len(z))
     if values is not None and statement.model.terms is None:
-        columns = _independent_columns(columns, basis, values)
+        columns = _independent_columns(columns, domain, basis, values)
     if not len(columns):
         raise SingularModelError("The model has no terms: each holds a category of one label.")
     echelon = Echelon.of(columns.shifted(frame), columns.texts)
@@ -106,7 +107,9 @@ def _chebyshev_rows(polynomials: list[Terms], basis: ProductBasis) -> np.ndarray
     return series.on(basis.orders).toarray()
 
 
-def _independent_columns(columns: Columns, basis: ProductBasis, values: np.ndarray) -> Columns:
+def _independent_columns(
+    columns: Columns, domain: Domain, basis: ProductBasis, values: np.ndarray
+) -> Columns:
     """Those of a model given by its degree that do not depend on earlier ones on the space."""
     statement = columns.statement
     rows = _chebyshev_rows([column.terms for column in columns.each], basis) @ values.T
@@ -116,20 +119,31 @@ def _independent_columns(columns: Columns, basis: ProductBasis, values: np.ndarr
     kept = tuple(column for column in columns.each if column.source in sources)
     names = statement.space.variables
     every = possible_monomials(statement)
-    _check_spread(statement, [e for e in every if monomial_text(e, names) in sources])
+    _check_spread(statement, domain, [e for e in every if monomial_text(e, names) in sources])
     return Columns(statement, columns.parameters, kept)
 
 
-def _check_spread(statement: Statement, kept: list[Exponent]) -> None:
+def _check_spread(statement: Statement, domain: Domain, kept: list[Exponent]) -> None:
     """Refuse to drop monomials unless the user wrote the equalities or levels that explain it."""
     known, space = set(kept), statement.space
     lost = [e for e in possible_monomials(statement) if e not in known]
-    if lost and not all(p.equalities or p.levels or p.table is not None for p in space._parts):
+    if lost and all(p.equalities or p.levels or p.table is not None for p in space._parts):
+        confined = list(map(_confined, domain.pieces))
+        lost = [e for e in lost if not all(any(e[axis] for axis in own) for own in confined)]
+    if lost:
         listed = ", ".join(quote(monomial_text(e, space.variables)) for e in lost)
         raise SingularModelError(
             f"The space is too thin to estimate {listed}. Widen it, write the equality that "
             "holds on it with ==, or list a model without these terms."
         )
+
+
+def _confined(piece: Piece) -> set[int]:
+    """The variables that are pinned, or in a group with a table, levels or an equality."""
+    box = piece.enclosure
+    causes = {*piece.levels, *np.flatnonzero(box.low == box.high).tolist()}
+    causes = causes.union(*map(axes_of, piece.equalities))
+    return {axis for g in piece.groups if piece.table or causes.intersection(g) for axis in g}
 
 
 class _Coefficients(dict[Exponent, np.ndarray]):

@@ -13,8 +13,9 @@ from jaxdesign.criteria.base import Criterion
 from jaxdesign.errors import SingularModelError
 from jaxdesign.geometry.cloud import sample, spread
 from jaxdesign.geometry.domain import Domain
-from jaxdesign.model.fitting import is_free
+from jaxdesign.model.fitting import is_free, product_basis
 from jaxdesign.model.instance import Instance, Source
+from jaxdesign.model.witnesses import gated, with_witnesses
 
 # Random points can miss the few settings at which some term differs from the others, such as one
 # pair of labels. Before a model is refused, the clouds are drawn this many times larger.
@@ -37,13 +38,21 @@ def _cloud_sizes(domain: Domain, degree: int, products: ProductBasis | None) -> 
     return [_POINTS_PER_POLYNOMIAL * min(size, most) + spare for size in sizes]
 
 
-def sample_for(domain: Domain, basis: Basis | ProductBasis, rng: np.random.Generator) -> np.ndarray:
+def sample_for(source: Source, basis: Basis | ProductBasis, rng: np.random.Generator) -> np.ndarray:
     """Points that determine the basis wherever `draw` could: as many as it would ever take."""
-    products = basis if isinstance(basis, ProductBasis) else None
+    domain, products = source.domain, basis if isinstance(basis, ProductBasis) else None
     sizes = _cloud_sizes(domain, basis.degree, products)
     factor = 1 if products and is_free(domain, products) else _factors(sizes, products)[-1]
-    pairs = zip(domain.pieces, sizes, strict=True)
-    return np.concatenate([sample(domain, piece, factor * size, rng) for piece, size in pairs])
+    return np.concatenate(_clouds(source, [factor * size for size in sizes], rng))
+
+
+def _clouds(source: Source, sizes: Sequence[int], rng: np.random.Generator) -> list[np.ndarray]:
+    domain, pairs = source.domain, zip(source.domain.pieces, sizes, strict=True)
+    clouds = [sample(domain, piece, size, rng) for piece, size in pairs]
+    if not any(map(gated, domain.pieces)):
+        return clouds
+    products = product_basis(source.statement, source.parameters, domain.frame)
+    return with_witnesses(domain, products, clouds, rng)
 
 
 def _factors(sizes: Sequence[int], products: ProductBasis | None) -> list[int]:
@@ -62,8 +71,8 @@ def draw(
     sizes = sizes or _cloud_sizes(domain, degree, products)
     factors = _factors(sizes, products)
     while True:
-        factor, pairs = factors.pop(0), zip(domain.pieces, sizes, strict=True)
-        clouds = [sample(domain, piece, factor * size, rng) for piece, size in pairs]
+        factor = factors.pop(0)
+        clouds = _clouds(source, [factor * size for size in sizes], rng)
         z = np.concatenate(clouds)
         try:
             return Instance.build(source, products or Basis.orthonormal(z, degree), z), clouds

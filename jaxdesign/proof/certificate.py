@@ -21,9 +21,10 @@ from jaxdesign.criteria.choice import Choice
 from jaxdesign.errors import DesignError, InputError
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.geometry.enclosure import Enclosure
-from jaxdesign.model.candidates import determining, listing_of
+from jaxdesign.model.candidates import listing_of
 from jaxdesign.model.instance import Instance, Source
 from jaxdesign.model.survey import sample_for
+from jaxdesign.model.witnesses import determining
 from jaxdesign.proof.coefficients import SparseProof
 from jaxdesign.proof.inequality import Inequality, PartProof
 from jaxdesign.proof.listed import ListProof
@@ -157,19 +158,22 @@ def least_bound(
     proofs: Sequence[SparseProof | ListProof],
 ) -> Bound:
     """The certificate with the least level that the check of these proofs allows."""
+    # The check factors the dual again, with other rounding. Ridges a tenth above and below the
+    # stored one cover that in the level of a list and in the polar function, which are monotone.
     root, pairs = psd_root(lifted(dual)), zip(proofs, instance.domain.pieces, strict=True)
-    inequality = Inequality(instance, np.inf, root, multipliers)
+    above = psd_root(lifted(dual, 1.1)) if isinstance(proofs[0], ListProof) else root
+    inequality = Inequality(instance, np.inf, above, multipliers)
     level = max(proof.least_level(inequality, piece) for proof, piece in pairs)
     if not level < np.inf:
         return NO_BOUND
     level += _MARGIN * abs(level)
     certificate = certificate_of(instance, level, root @ root.T, multipliers, tuple(proofs))
-    return Bound(_log_ratio(instance, level, root), certificate)
+    return Bound(_log_ratio(instance, level, psd_root(lifted(dual, 0.9))), certificate)
 
 
-def lifted(dual: np.ndarray) -> np.ndarray:
+def lifted(dual: np.ndarray, share: float = 1.0) -> np.ndarray:
     """The dual, without the eigenvalues of 0 that rounding leaves."""
-    return dual + _RIDGE * np.trace(dual) * np.eye(len(dual))
+    return dual + share * _RIDGE * np.trace(dual) * np.eye(len(dual))
 
 
 def _log_ratio(instance: Instance, level: float, root: np.ndarray) -> float:
@@ -188,7 +192,8 @@ def _fitting_points(certificate: Certificate, domain: Domain) -> np.ndarray:
     if domain.pieces[0].table or any(isinstance(one, ListProof) for one in certificate.proofs):
         z = listing_of(domain).points
         return z if isinstance(basis, Basis) else z[determining(basis, z, rng)]
-    return sample_for(domain, basis, rng)
+    c = certificate
+    return sample_for(Source(c.statement, c.choice, c.parameters, domain, c.uniform), basis, rng)
 
 
 def _fixes_model(basis: Basis, z: np.ndarray) -> bool:

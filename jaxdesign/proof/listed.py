@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxdesign.geometry.piece import Piece
-from jaxdesign.model.candidates import chunks
+from jaxdesign.model.witnesses import chunks
 from jaxdesign.proof.inequality import CAUTION, EPSILON, UNDERFLOW, Inequality
 from jaxdesign.spec.limits import MAX_ROWS
 

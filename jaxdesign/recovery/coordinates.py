@@ -7,6 +7,7 @@ crosses the valleys which stop a gradient, and is the only way to change a level
 
 import numpy as np
 
+from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.algebra.series import positions
@@ -28,12 +29,15 @@ def sweep(instance: Instance, polynomial: Christoffel, part: int, z: np.ndarray)
     """Points of one piece, moved along its axes with levels and its plain ranges."""
     basis, piece = instance.regressors.basis, instance.domain.pieces[part]
     assert isinstance(basis, ProductBasis)
-    factor, z = instance.regressors.span @ polynomial.root, z.copy()
+    # A linear equality lets no variable move alone.
+    held = set().union(*(axes_of(h) for h in piece.equalities if max(map(sum, h)) == 1))
+    z = _traded(instance, polynomial, part, z, sorted(held & piece.levels.keys()))
+    factor = instance.regressors.span @ polynomial.root
     form, todo, plain = factor @ factor.T, np.arange(len(z)), piece.region.split().plain
     axes = [
         _Axis(instance, part, i, plain[i])
         for i in range(z.shape[1])
-        if plain[i] or i in piece.levels
+        if plain[i] or (i in piece.levels and i not in held)
     ]
     axes = [axis for axis in axes if axis.values[0] < axis.values[-1]]
     values = basis(z)
@@ -48,6 +52,24 @@ def sweep(instance: Instance, polynomial: Christoffel, part: int, z: np.ndarray)
             z[rows, axis.index], values[cells], moved[rows] = t[changed], own[changed], True
         if not len(todo := np.flatnonzero(moved)):
             break
+    return z
+
+
+def _traded(
+    instance: Instance, polynomial: Christoffel, part: int, z: np.ndarray, axes: list[int]
+) -> np.ndarray:
+    """A copy of the points, in which each axis has traded its value with its best partner."""
+    z, region = z.copy(), instance.regions[part]
+    for k, axis in enumerate(axes[:-1]):
+        partners = np.array(axes[k + 1 :])
+        rows, columns = np.nonzero(z[:, partners] != z[:, [axis]])
+        trials, others = z[rows], (np.arange(len(rows)), partners[columns])
+        trials[:, axis], trials[others] = trials[others], z[rows, axis]
+        gains = np.zeros((len(z), len(partners)))
+        gains[rows, columns] = polynomial(instance, trials) - polynomial(instance, z)[rows]
+        best = (gains.argmax(axis=1)[rows] == columns) & (gains[rows, columns] > _GAIN)
+        best[best] = region.violation(trials[best]) <= ON_BOUNDARY
+        z[rows[best]] = trials[best]
     return z
 
 

@@ -3,9 +3,11 @@
 from typing import Literal
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from jaxdesign.errors import InputError, TooLargeError
 from jaxdesign.geometry.domain import Domain
+from jaxdesign.geometry.piece import MOST_REDUCED
 from jaxdesign.model.candidates import Candidates, listing_of
 from jaxdesign.model.fitting import product_basis
 from jaxdesign.model.instance import Source
@@ -28,6 +30,7 @@ _FEW_PIECES, _MOST_PIECES = 16, 256
 _MANY_VARIABLES = 5
 # Up to this degree, products of Chebyshev polynomials serve on most regions.
 _LOW_DEGREE = 8
+_UNEVEN = 100.0  # the condition of those products on a variable's levels
 # With this many operations, evaluating every point of a list takes about a second.
 _LIST_OPERATIONS = 3e10
 # A grid with no constraints is listed only if it is short, or its designs have few points.
@@ -74,6 +77,16 @@ def _has_fine_levels(domain: Domain, degree: int) -> bool:
     return max(counts, default=0) > 2 * degree + 1
 
 
+def _has_uneven_levels(domain: Domain, degree: int) -> bool:
+    """Whether Chebyshev polynomials are nearly dependent on some levels, as on 1, 10, 100, 1000."""
+    every = {(i, own) for p in domain.pieces for i, own in p.levels.items() if not domain.labels[i]}
+    tables = (
+        chebvander(domain.frame.on_axes([i]).inward(own), min(degree, len(own) - 1))
+        for i, own in every
+    )
+    return any(np.linalg.cond(table) > _UNEVEN for table in tables)
+
+
 def _is_worth_listing(source: Source) -> bool:
     """Whether the space is finite, and trying every point is the quickest proof."""
     if not all(piece.is_finite for piece in source.domain.pieces):
@@ -89,8 +102,9 @@ def _is_sparse(source: Source, options: Options) -> bool:
     domain, degree, tied = source.domain, max(source.statement.model.degree, 1), _count_tied(source)
     n, pieces = len(domain.frame.half), domain.pieces
     if domain.labels.any():
-        # Labels are taken apart for the sake of a region in few variables that is no box.
-        split = domain.by_labels(_FEW_PIECES) if 0 < tied < _MANY_VARIABLES else None
+        # Labels are taken apart for the sake of the adapted bases.
+        adapted = 0 < tied < _MANY_VARIABLES or _has_uneven_levels(domain, degree)
+        split = domain.by_labels(_FEW_PIECES) if adapted else None
         return (
             split is None
             or _has_fine_levels(domain, degree)
@@ -101,6 +115,8 @@ def _is_sparse(source: Source, options: Options) -> bool:
         return False  # Without the polish, only the node form has a sure way to a design.
     if _has_fine_levels(domain, degree):
         return degree <= _LOW_DEGREE
+    if any(piece.equalities and len(piece.levels) > MOST_REDUCED for piece in pieces):
+        return True  # The nodes that a proof needs could not be counted.
     if nodes <= _FEW_NODES or n < _MANY_VARIABLES:
         return False
     if len(pieces) > _FEW_PIECES:

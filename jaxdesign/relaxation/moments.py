@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxdesign.algebra.series import Series, unique_rows, upper_pairs
-from jaxdesign.model.candidates import chunks
 from jaxdesign.model.instance import Instance
 from jaxdesign.model.quotient import Quotient
+from jaxdesign.model.witnesses import chunks
 from jaxdesign.relaxation.sparsity import Plan
 from jaxdesign.relaxation.symmetry import Symmetry, parities
 
@@ -65,9 +65,9 @@ class Moments:
         )
         products = ring.times(model, whole[starts + c], model, whole[starts + d])
         cofactors, equalities = [], []
-        for index, own in enumerate(plan.cofactors):
-            _, i, j = upper_pairs([len(own)])
-            elements = ring.times(basis, own[i], basis, own[j]).elements
+        for index, (left, right) in enumerate(plan.cofactors):
+            i, j = np.repeat(left, len(right)), np.tile(right, len(left))
+            elements = ring.times(basis, i, basis, j).elements
             others = np.arange(len(elements))
             stack = ring.times(
                 plan.equalities, 0 * others + index, Series.of_elements(elements), others

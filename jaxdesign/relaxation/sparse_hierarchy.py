@@ -79,7 +79,7 @@ class SparseHierarchy(Hierarchy):
             return np.inf
         entries, squares = sum(own.entries for own in plans), sum(k**2 for k in self._sizes(plans))
         # The rows of the equalities are dense.
-        rows = sum(len(own) ** 2 // 2 for one in plans for own in one.cofactors)
+        rows = sum(len(a) * len(b) // 2 for one in plans for a, b in one.cofactors)
         return _BYTES_EACH * entries + 8 * 8 * MEMORY * squares + 8 * rows * entries
 
     def _sizes(self, plans: list[Plan]) -> list[int]:

@@ -5,6 +5,7 @@ monomials of the variables that constraints tie together. A multiplier g gets th
 stays in B, for both halves h of each of its terms. Any such choice gives a true bound.
 """
 
+from functools import partial
 from itertools import combinations_with_replacement
 from math import comb
 from typing import NamedTuple
@@ -42,7 +43,7 @@ class Plan(NamedTuple):
     multipliers: Series  # the first of each orbit
     blocks: list[Block]
     equalities: Series  # those that are not solved for a variable
-    cofactors: list[np.ndarray]  # for each equality h: the rows α for which L(h·α·α′) = 0
+    cofactors: list[tuple[np.ndarray, np.ndarray]]  # for each h: rows α and β with L(h·α·β) = 0
 
     @property
     def entries(self) -> int:
@@ -77,14 +78,17 @@ def plan(
         return None
     orbits = symmetry.orbits(piece, [(), *_multipliers(instance, quotient, basis, tied)])
     multipliers = quotient.multipliers([next(iter(orbit.images)) for orbit in orbits])
-    blocks, cache = [], dict[bytes, np.ndarray]()
+    blocks, cofactors_of = [], partial(_cofactors, basis, quotient.highest, {})
     for index, orbit in enumerate(orbits):
         # A multiplier that is constant on the piece says nothing.
         if not index or multipliers.support(index).any():
-            rows = _cofactors(basis, multipliers.support(index), quotient.highest, cache)
+            rows = cofactors_of(_halves(multipliers.support(index)))
             blocks += [Block(index, rows[own]) for own in classes(basis[rows], orbit.fixing)]
-    supports = map(equalities.support, range(equalities.height))
-    cofactors = [_cofactors(basis, support, quotient.highest, cache) for support in supports]
+    # An equality of odd degree has a smaller half, which leaves room for more rows on one side.
+    cofactors = [
+        (cofactors_of(_halves(support)), cofactors_of(_smaller_half(support)))
+        for support in map(equalities.support, range(equalities.height))
+    ]
     return Plan(basis, orbits, multipliers, blocks, equalities, cofactors)
 
 
@@ -120,9 +124,13 @@ def _used(series: Series) -> np.ndarray:
 
 def _halves(elements: np.ndarray) -> np.ndarray:
     """Two factors of each element, as equal in degree as can be."""
+    smaller = _smaller_half(elements)
+    return unique_rows(np.concatenate([elements - smaller, smaller]))[0]
+
+
+def _smaller_half(elements: np.ndarray) -> np.ndarray:
     odd = elements % 2
-    first = elements // 2 + odd * (np.cumsum(odd, axis=1) % 2)
-    return unique_rows(np.concatenate([first, elements - first]))[0]
+    return elements // 2 + odd * (1 - np.cumsum(odd, axis=1) % 2)
 
 
 def _monomials(axes: np.ndarray, degree: int, n: int) -> np.ndarray:
@@ -148,11 +156,11 @@ def _raised(basis: np.ndarray, axes: np.ndarray, delta: int, highest: np.ndarray
 
 
 def _cofactors(
-    basis: np.ndarray, support: np.ndarray, highest: np.ndarray, cache: dict[bytes, np.ndarray]
+    basis: np.ndarray, highest: np.ndarray, cache: dict[bytes, np.ndarray], halves: np.ndarray
 ) -> np.ndarray:
-    """The rows α for which α·h is in the basis, for each half h of a polynomial's elements."""
+    """The rows α for which α·half is in the basis, for each of the halves."""
     inside = np.ones(len(basis), bool)
-    for half in _halves(support):
+    for half in halves:
         if half.tobytes() not in cache:
             cache[half.tobytes()] = positions(np.minimum(basis + half, highest), basis) >= 0
         inside &= cache[half.tobytes()]

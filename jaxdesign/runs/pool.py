@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from jaxdesign.model.candidates import Candidates, chunks
+from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.survey import Survey
+from jaxdesign.model.witnesses import chunks
 from jaxdesign.recovery.support import Support
 from jaxdesign.runs.peak import climb
 from jaxdesign.runs.settings import Settings, distinct

@@ -125,3 +125,13 @@ def test_a_sparse_model_sets_the_cost_and_not_its_degree():
 )
 def test_the_form_follows_the_problem(problem, form):
     assert choose_form(problem._source(None), Options()) == form
+
+
+def test_choosing_k_of_many_switches_is_bounded_by_the_uniform_choice():
+    n, k = 30, 10
+    switches = {f"x{i}": jd.Levels(0, 1) for i in range(n)}
+    problem = jd.Problem(jd.Space(switches, [f"{' + '.join(switches)} == {k}"]), 1)
+    assert choose_form(problem._source(None), Options()) == "sparse"
+    # The covariance of n − 1 of them has the eigenvalue v, n − 2 times, and v / n once.
+    v = k * (n - k) / (n * (n - 1))
+    assert 1 <= bounds(problem, "symmetric")[1] / (v ** (n - 1) / n) ** (1 / n) <= 1 + 1e-5
