@@ -25,8 +25,14 @@ _MOST_LEVELS = 33
 _GAIN = 1e-11
 
 
-def sweep(instance: Instance, polynomial: Christoffel, part: int, z: np.ndarray) -> np.ndarray:
-    """Points of one piece, moved along its axes with levels and its plain ranges."""
+def sweep(
+    instance: Instance, polynomial: Christoffel, part: int, z: np.ndarray, doubt: float = 0.0
+) -> np.ndarray:
+    """Points of one piece, moved along its axes with levels and its plain ranges.
+
+    Of maxima whose heights differ by less than about `doubt`, the nearest is taken. Otherwise the
+    error of an inexact polynomial would send all the points to a few of its many equal maxima.
+    """
     basis, piece = instance.regressors.basis, instance.domain.pieces[part]
     assert isinstance(basis, ProductBasis)
     # A linear equality lets no variable move alone.
@@ -45,7 +51,7 @@ def sweep(instance: Instance, polynomial: Christoffel, part: int, z: np.ndarray)
     for _ in range(_SWEEPS):
         moved = np.zeros(len(z), bool)
         for axis in axes:
-            t, own = axis.best(polynomial, form, z[todo], values[todo], pull[todo])
+            t, own = axis.best(polynomial, form, z[todo], values[todo], pull[todo], doubt)
             changed = t != z[todo, axis.index]
             rows, cells = todo[changed], np.ix_(todo[changed], axis.rows)
             pull[rows] += (own[changed] - values[cells]) @ form[axis.rows]
@@ -102,6 +108,7 @@ class _Axis:
         z: np.ndarray,
         values: np.ndarray,
         pull: np.ndarray,
+        doubt: float,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The best coordinate for each point, and the values of the axis's products there."""
         block, others = form[np.ix_(self.rows, self.rows)], values[:, self.others]
@@ -120,9 +127,11 @@ class _Axis:
         tried = np.broadcast_to(self._spread(), (len(z), len(self._spread())))
         for zoom in range(1, _ZOOMS + 1):
             found = heights(tried)
-            better = found.max(axis=1) > np.nan_to_num(height, neginf=-1e300) + _GAIN
-            best = np.where(better, tried[rows, found.argmax(axis=1)], best)
-            height = np.where(better, found.max(axis=1), height)
+            offers = found - doubt * (zoom == 1) * np.abs(tried - best[:, None])
+            chosen = rows, offers.argmax(axis=1)
+            better = offers[chosen] > np.nan_to_num(height, neginf=-1e300) + _GAIN
+            best = np.where(better, tried[chosen], best)
+            height = np.where(better, found[chosen], height)
             if self.stepped and len(self.values) <= _MOST_LEVELS:
                 break
             tried = self._around(best, zoom)

@@ -23,9 +23,12 @@ _STEP_SECONDS = 6e-8
 
 
 def maxima(
-    instance: Instance, polynomial: Christoffel, starts: Support, budget: Budget | None = None
+    instance: Instance, polynomial: Christoffel, starts: Support, budget: Budget | None = None, doubt: float = 0.0
 ) -> tuple[Support, np.ndarray]:
-    """The distinct maxima reached from the starts, and their heights, highest first."""
+    """The distinct maxima reached from the starts, and their heights, highest first.
+
+    `doubt` is the error of those heights.
+    """
     points, slope = starts.points.copy(), polynomial.slope(instance)
     degree, by_axes = (
         instance.regressors.basis.degree,
@@ -34,14 +37,14 @@ def maxima(
     for region, rows in starts.by_region(instance):
         z, part = points[rows], int(starts.parts[rows[0]])
         if by_axes:
-            z = sweep(instance, polynomial, part, z)
+            z = sweep(instance, polynomial, part, z, doubt)
         if not by_axes or not (region.split().plain | region.stepped).all():
             steps = _ROUGH_STEPS + z.shape[1] if budget and is_crowded(starts, budget) else None
             z = ascend(region, slope, z, degree, steps=steps)
             if budget and steps:
                 budget.work += _STEP_SECONDS * steps * z.size * len(region.equality)
             if by_axes:
-                z = sweep(instance, polynomial, part, region.project(z)[0])
+                z = sweep(instance, polynomial, part, region.project(z)[0], doubt)
         points[rows] = z
     found = Support(points, starts.parts, np.zeros(starts.size)).inside(instance)
     found = found.take(np.argsort(-polynomial(instance, found.points), kind="stable"))

@@ -20,9 +20,11 @@ _ORDERS_TRIED = 4
 # Maxima this far below the highest may still be support points while step one is rough.
 _NEAR_PEAK = 0.1
 # Relative misfits to the moments. The value is second order in them.
-_EXACT, _FAR_OFF = 1e-5, 0.1
+_EXACT, _CLOSE, _FAR_OFF = 1e-5, 2e-4, 0.1
 _NARROW, _SAME_HEIGHT = 3.0, 1e-7
-_PROGRESS = 0.97
+_DOUBT = 1e-2  # in the heights of the dual polynomial of a rough solve
+# Another search is made only if the last one cut the misfit to this share.
+_PROGRESS, _PROGRESS_IF_CLOSE = 0.97, 0.5
 _THROW = (2.0, 10.0)
 _REDRAWN = 3.0
 _SEARCHES = 30
@@ -75,10 +77,16 @@ def by_search(
 
     Unless the search is to work `alone`, other points may help out where the maxima fall short.
     """
-    instance, starts = hierarchy.instance, draw_starts(hierarchy)
+    instance = hierarchy.instance
+    if not (isinstance(hierarchy, NodeHierarchy) or budget.is_coarse):
+        # An exact match may take a point for each entry of M, far more than these clouds hold.
+        size = min(len(instance.regressors) ** 2, 2 * _MOST_STARTS) // len(hierarchy.clouds)
+        for part in range(len(hierarchy.clouds)):
+            hierarchy.cloud(part, size)
+    starts = draw_starts(hierarchy)
     support, misfit = starts.take(starts.parts < 0), np.inf
     for _ in range(0 if budget.expired else _SEARCHES):
-        found, heights = maxima(instance, target.christoffel, starts, budget)
+        found, heights = maxima(instance, target.christoffel, starts, budget, _DOUBT)
         spread = programs.MATCHED if alone else _NEAR_PEAK
         peaks = found.take(_highest(heights, spread, plenty=starts.size / 4))
         if not alone and is_crowded(peaks, budget):
@@ -90,7 +98,8 @@ def by_search(
         budget.work += 1e-9 * support.size**3
         # Where most starts end at the same few maxima, more starts would find no others.
         rich = alone or (starts.points.shape[1] > 2 and peaks.size > starts.size / 4)
-        if misfit <= _EXACT or misfit > _PROGRESS * before or not rich or budget.expired:
+        slow = misfit > (_PROGRESS if misfit > _CLOSE else _PROGRESS_IF_CLOSE) * before
+        if misfit <= _EXACT or slow or not rich or budget.expired:
             break
         starts = draw_starts(hierarchy, support)
     singular = Polished.score(instance, support, np.inf).log_value == -np.inf
