@@ -50,3 +50,8 @@ def listed(items: Sequence[object]) -> str:
     """The first items, and how many more there are."""
     more = len(items) - NAMES_LISTED
     return ", ".join(map(str, items[:NAMES_LISTED])) + (f" and {more} more" if more > 0 else "")
+
+
+def dropped_lines(terms: list[str]) -> list[str]:
+    """A line for the terms that a model given by its degree loses, if there are any."""
+    return [f"terms dropped, as they depend on the others here: {listed(terms)}"] if terms else []

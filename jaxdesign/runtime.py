@@ -15,6 +15,10 @@ from threadpoolctl import ThreadpoolController
 from jaxdesign.pytree import register_waiting
 
 _PROGRESS_DELAY = 1.0
+# This series' older emitters compile our loops in half the time, and they run no slower.
+QUICK_COMPILATION = (
+    {"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {}
+)
 
 register_waiting()
 

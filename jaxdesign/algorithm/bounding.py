@@ -76,6 +76,8 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
     survey = orders.hierarchy
     if isinstance(survey, SparseHierarchy):
         orders.bound = _from_cloud(survey)
+        if orders.options.delta is None and not survey.fits(survey.instance.least_order):
+            return design
     for attempt in orders:
         attempt.advance(ACCURACY)
         while not attempt.finished and attempt.residual > ACCURACY**2:

@@ -67,7 +67,8 @@ def project(
         squares = dot(move, move, xp)
         share = at.going / xp.sqrt(xp.maximum(squares, 1.0))
         z = at.z + region.frame.half * move * share[:, None]
-        after = arrive(z, count + 1, -_OVERSHOOT * at.distances, at.held, at.binding)
+        closed = xp.where(at.forced, xp.abs(at.distances), -at.distances)
+        after = arrive(z, count + 1, _OVERSHOOT * closed, at.held, at.binding)
         stuck = (squares <= resolution**2 / 4) & (count >= steps[0] * (held is not False))
         return after if traced else after._replace(going=after.going & ~stuck)
 

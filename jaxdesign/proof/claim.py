@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxdesign.errors import TooLargeError
+from jaxdesign.errors import RecoveryError, TooLargeError
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.certificate import Bound, Certificate
@@ -59,6 +59,15 @@ class Claim:
         return Christoffel.scaled(proof.level, span.T @ proof.dual @ span, proof.multipliers)
 
 
+def check_range(log_value: float) -> None:
+    """Refuse a value that no float holds. An exact 0 passes."""
+    if _LOG_RANGE < abs(log_value) < np.inf:
+        raise TooLargeError(
+            f"The criterion's value, about 1e{log_value / np.log(10):.0f}, is out of the range of "
+            "floating-point numbers. Use units in which the variables are nearer to 1."
+        )
+
+
 def assemble(
     instance: Instance, z: np.ndarray, weights: np.ndarray, bound: Bound, tol: float, report: Report
 ) -> Claim:
@@ -67,11 +76,9 @@ def assemble(
     order = np.lexsort(z.round(_SORTING_DIGITS).T[::-1])
     points, weights = instance.domain.to_user(z[order]), weights[order]
     log_value = instance.log_value(instance.domain.frame.inward(points), weights)
-    if not abs(log_value) < _LOG_RANGE:
-        raise TooLargeError(
-            f"The criterion's value, about 1e{log_value / np.log(10):.0f}, is out of the range of "
-            "floating-point numbers. Use units in which the variables are nearer to 1."
-        )
+    if not np.isfinite(log_value):
+        raise RecoveryError("The design is singular once its points are rounded to your units.")
+    check_range(log_value)
     # A design above its bound shows that rounding has spoilt one of the two.
     trusted = log_value <= bound.log_value < _LOG_RANGE
     value, upper = float(np.exp(log_value)), float(np.exp(bound.log_value)) if trusted else np.inf

@@ -23,7 +23,11 @@ _STEP_SECONDS = 6e-8
 
 
 def maxima(
-    instance: Instance, polynomial: Christoffel, starts: Support, budget: Budget | None = None, doubt: float = 0.0
+    instance: Instance,
+    polynomial: Christoffel,
+    starts: Support,
+    budget: Budget | None = None,
+    doubt: float = 0.0,
 ) -> tuple[Support, np.ndarray]:
     """The distinct maxima reached from the starts, and their heights, highest first.
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxdesign.errors import InputError
 from jaxdesign.files.csv_out import write_csv
 from jaxdesign.files.saved import read_claim, save
-from jaxdesign.messages import efficiency_text, listed
+from jaxdesign.messages import dropped_lines, efficiency_text
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.certificate import rebuild
@@ -140,10 +140,7 @@ class Design(Claim):
         thin = any(part.levels or part.equalities or part.table is not None for part in parts)
         if model.terms is not None or not thin:
             return []
-        dropped = model.dropped(self.variables, self._labels, self.terms)
-        return [f"terms dropped, as they depend on the others here: {listed(dropped)}"] * bool(
-            dropped
-        )
+        return dropped_lines(model.dropped(self.variables, self._labels, self.terms))
 
     @property
     def _labels(self) -> LabelsByAxis:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxdesign.files.csv_out import write_csv
-from jaxdesign.messages import listed
+from jaxdesign.messages import dropped_lines
 from jaxdesign.model.instance import Instance
 from jaxdesign.results.score import proved_efficiency, short_efficiency
 from jaxdesign.runs.records import Plan
@@ -76,11 +76,7 @@ class RunSheet(Plan):
     def _notes(self) -> list[str]:
         """A line for the terms that a model given by its degree loses on this space, if any."""
         model, texts = self._instance.statement.model, self._instance.regressors.texts
-        if model.terms is not None or not (
-            dropped := model.dropped(self.variables, self._labels, texts)
-        ):
-            return []
-        return [f"terms dropped, as they depend on the others here: {listed(dropped)}"]
+        return dropped_lines(model.dropped(self.variables, self._labels, texts))
 
 
 def _sensitivity(

@@ -6,13 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxdesign.errors import InputError, TooLargeError, UncertifiedWarning
+from jaxdesign.errors import InputError, UncertifiedWarning
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.solver.run import Budget
 from jaxdesign.spec.statement import Statement
-
-# exp of anything larger is within a few powers of ten of overflow.
-_LOG_RANGE = 700.0
 
 
 def refuse_moments(statement: Statement) -> None:
@@ -20,14 +17,6 @@ def refuse_moments(statement: Statement) -> None:
         raise InputError(
             "Run sheets and scores do not take required moments, which whole numbers of runs "
             "seldom meet. Leave the moments out, or apply round_weights to the solved design."
-        )
-
-
-def check_range(log_value: float) -> None:
-    if _LOG_RANGE < abs(log_value) < np.inf:
-        raise TooLargeError(
-            f"The criterion's value, about 1e{log_value / np.log(10):.0f}, is out of the range of "
-            "floating-point numbers. Use units in which the variables are nearer to 1."
         )
 
 

@@ -15,6 +15,7 @@ from jax import Array
 
 from jaxdesign.runs.proposals import Changes, Limits
 from jaxdesign.runs.surrogate import Local, Products, Surrogate
+from jaxdesign.runtime import QUICK_COMPILATION
 from jaxdesign.solver.transforms import each
 
 # A run stays unless a swap gains more than rounding could.
@@ -22,10 +23,6 @@ _LEAST_GAIN = 1e-11
 # A congruential generator (Numerical Recipes) picks the stretches of the tables that a step reads.
 # The tables themselves are drawn on the host: JAX's own generator takes longer to compile.
 _MULTIPLIER, _INCREMENT = np.uint32(1664525), np.uint32(1013904223)
-# This series' older emitters compile the search in half the time, and it runs no slower.
-QUICK_COMPILATION = (
-    {"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {}
-)
 
 
 class Chain(NamedTuple):

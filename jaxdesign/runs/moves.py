@@ -13,9 +13,9 @@ from jaxdesign.geometry.ascent import round_axes
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.geometry.linearised import Linearised, lengths
 from jaxdesign.geometry.region import Region
-from jaxdesign.runs.exchange import QUICK_COMPILATION
 from jaxdesign.runs.surrogate import Surrogate
 from jaxdesign.runs.walls import Walls
+from jaxdesign.runtime import QUICK_COMPILATION
 
 _STEPS = 60
 # In z. The exchange has found the right neighbourhood, and the value errs by the last one squared.

@@ -14,10 +14,11 @@ from jaxdesign.messages import listed, quote
 from jaxdesign.model.instance import Instance, Source
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options, check_integer
+from jaxdesign.proof.claim import check_range
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.forms import survey_for
 from jaxdesign.runs.augment import Augmented, augment
-from jaxdesign.runs.bounds import check_range, checked_bound, refuse_moments, share_of
+from jaxdesign.runs.bounds import checked_bound, refuse_moments, share_of
 from jaxdesign.runs.model_rows import inestimable, model_rows, outside, unseen
 from jaxdesign.runs.records import Plan
 from jaxdesign.runs.search import Search

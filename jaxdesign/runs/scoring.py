@@ -13,9 +13,10 @@ from jaxdesign.errors import InputError
 from jaxdesign.model.instance import Source
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
+from jaxdesign.proof.claim import check_range
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.forms import survey_for
-from jaxdesign.runs.bounds import check_range, checked_bound, refuse_moments, share_of
+from jaxdesign.runs.bounds import checked_bound, refuse_moments, share_of
 from jaxdesign.runs.model_rows import inestimable, model_rows, outside
 from jaxdesign.runs.peak import find_peaks
 from jaxdesign.runs.records import Figures

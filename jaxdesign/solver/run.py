@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
+from jaxdesign.runtime import QUICK_COMPILATION
 from jaxdesign.solver import admm
 from jaxdesign.solver.admm import ROUND, Solution, State, Step
 from jaxdesign.solver.program import Program
@@ -23,7 +24,7 @@ _STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
 # Weights alone, on points that an ascent has placed, come about this near to an optimum.
 _COARSE = 5e-5
 
-_solve = jax.jit(admm.solve)
+_solve = jax.jit(admm.solve, compiler_options=QUICK_COMPILATION)
 
 
 @dataclass

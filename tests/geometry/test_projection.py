@@ -104,3 +104,13 @@ def test_no_point_stays_in_a_hole_whose_depth_is_below_rounding(centre):
     assert arrived.all()
     assert (radii >= 0.01 - 1e-12).all()
     assert (radii < 0.03).all()
+
+
+def test_a_step_past_the_horn_of_a_moon_lands_on_its_tip():
+    moon = jd.Space(["x", "y"], ["x^2 + y^2 <= 1", "(x - 1.2)^2 + y^2 >= 0.4"])
+    domain, tip = Domain.build(moon, {}), np.array([0.85, np.sqrt(1 - 0.85**2)])
+    beyond = tip + np.array([[0.001], [0.03], [0.1]]) * [tip[1], -tip[0]]
+    held = np.tile([True, False], (3, 1))
+    landed, arrived = domain.regions[0].project(domain.frame.inward(beyond), held)
+    assert arrived.all()
+    np.testing.assert_allclose(domain.frame.outward(landed) - tip, 0, atol=1e-9)
