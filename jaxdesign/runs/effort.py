@@ -22,7 +22,7 @@ _STRETCH = 0.5
 _CHAINS, _RUN_BLOCK, _WIDTHS = (16, 4, 1), 16, (16, 32)
 # Measured for one step: its overhead, a product, the constraints' overhead, and the criterion's
 # own decomposition, which has an overhead and a cost for each p³.
-_STEP, _PRODUCT, _WALLS, _LOCAL, _LOCAL_CUBE = 5e-6, 1.5e-10, 1.2e-5, 2e-5, 6e-9
+_STEP, _PRODUCT, _STACK, _LOCAL, _LOCAL_CUBE = 5e-6, 1.5e-10, 1.2e-5, 2e-5, 6e-9
 
 
 class Effort(NamedTuple):
@@ -38,7 +38,7 @@ class Effort(NamedTuple):
         width = _WIDTHS[proposals.count >= _WIDTHS[0]]
         step = _step_seconds(surrogate, proposals, width)
         sweep, most = step * n_runs, _MOST_SWEEPS_PER_TERM * surrogate.span.shape[1]
-        usual = _USUAL * (1 if proposals.limits.walls is None else _CONSTRAINED)
+        usual = _USUAL * (1 if proposals.limits.stack is None else _CONSTRAINED)
         seconds = np.clip(ROUNDS * _FEW_SWEEPS * sweep, usual, _MOST) / ROUNDS
         chains = next((k for k in _CHAINS if seconds >= k * sweep * min(_AMPLE_SWEEPS, most)), 1)
         length = int(np.clip(2 * _STRETCH / (chains * step), 1, n_runs))
@@ -55,10 +55,10 @@ class Effort(NamedTuple):
 def _step_seconds(surrogate: Surrogate, proposals: Proposals, width: int) -> float:
     size, p = surrogate.span.shape
     products, overhead = size * (size + p * surrogate.needs_pull), _STEP
-    if (walls := proposals.limits.walls) is not None:
-        products += walls.members.size + walls.level_members.size
-        products += 4 * walls.constraints.coefficients.size
-        overhead += _WALLS
+    if (stack := proposals.limits.stack) is not None:
+        products += stack.members.size + stack.level_members.size
+        products += 4 * stack.constraints.coefficients.size
+        overhead += _STACK
     if not surrogate.has_exact_gains:
         overhead += _LOCAL + _LOCAL_CUBE * p**3
     return float(overhead + _PRODUCT * width * products)

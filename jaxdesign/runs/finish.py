@@ -18,8 +18,8 @@ from jaxdesign.solver.run import Budget
 # of the steps, spends that in Python.
 _MOST_UNKNOWNS, _MOST_SLICES = 1000, 64
 # Measured for a Newton step: its overhead for each piece, and the cost of each of its products,
-# which are n³ for the walls of a point, n·N·p for its slopes, and the cube of the unknowns.
-_PIECE, _WALL_PRODUCT, _PRODUCT = 4e-3, 3e-8, 3e-10
+# which are n³ for the constraints of a point, n·N·p for its slopes, and the cube of the unknowns.
+_PIECE, _TANGENT_PRODUCT, _PRODUCT = 4e-3, 3e-8, 3e-10
 _FEWEST_STEPS = 2
 # A coordinate this near to the box, in z, is held there and is no unknown.
 _AT_END = 1e-9
@@ -38,21 +38,21 @@ class Finisher:
         self, criterion: Criterion, runs: Support, seconds: float, budget: Budget
     ) -> Support:
         settings, n = self.settings, runs.points.shape[1]
-        free, walls = ~(settings.levelled | settings.stepped), self.proposals.limits.walls
+        free, stack = ~(settings.levelled | settings.stepped), self.proposals.limits.stack
         if settings.is_table or not free.any():
             return runs
         _, first, counts = np.unique(runs.points, axis=0, return_index=True, return_counts=True)
         support = runs.take(first)._replace(weights=counts / runs.size)
         inner = np.count_nonzero(np.abs(support.points[:, free]) < 1 - _AT_END)
-        if not inner and walls is None:
+        if not inner and stack is None:
             return runs  # The exchange has tried a short step inward from each end.
         slices = len(np.unique(np.c_[support.parts, support.points[:, settings.stepped]], axis=0))
         if (unknowns := support.size + inner) > _MOST_UNKNOWNS or slices > _MOST_SLICES:
-            frames = Frames.of(settings.instance.domain, walls, self.survey.clouds, free)
+            frames = Frames.of(settings.instance.domain, stack, self.survey.clouds, free)
             moved = np.asarray(move(self.surrogate, frames, runs.points, runs.parts))
             landed, arrived = settings.land(runs._replace(points=moved))
             return where(arrived, landed, runs)
-        each = _PIECE * slices + _WALL_PRODUCT * support.size * n**3
+        each = _PIECE * slices + _TANGENT_PRODUCT * support.size * n**3
         each += _PRODUCT * (support.size * n * self.surrogate.span.size + unknowns**3)
         steps = max(_FEWEST_STEPS, int(seconds / each / len(criterion.smoothings)))
         settings = replace(settings, instance=replace(settings.instance, criterion=criterion))

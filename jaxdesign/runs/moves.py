@@ -1,4 +1,4 @@
-"""Continuous moves of all the runs of a sheet at once, by projected ascent along the walls."""
+"""Continuous moves of all the runs of a sheet at once, by projected ascent along constraints."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,8 +13,8 @@ from jaxdesign.geometry.ascent import round_axes
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.geometry.linearised import Linearised, lengths
 from jaxdesign.geometry.region import Region
+from jaxdesign.runs.constraint_stack import ConstraintStack
 from jaxdesign.runs.surrogate import Surrogate
-from jaxdesign.runs.walls import Walls
 from jaxdesign.runtime import QUICK_COMPILATION
 
 _STEPS = 60
@@ -32,12 +32,16 @@ class Frames(NamedTuple):
 
     @classmethod
     def of(
-        cls, domain: Domain, walls: Walls | None, clouds: list[np.ndarray], free: np.ndarray
+        cls,
+        domain: Domain,
+        stack: ConstraintStack | None,
+        clouds: list[np.ndarray],
+        free: np.ndarray,
     ) -> "Frames":
-        n, walls = len(free), walls or Walls.of(domain)
-        every = Region(Frame(np.zeros(n), np.ones(n)), walls.constraints, walls.equality)
-        tying = (walls.constraints.uses & free).any(axis=1)
-        rows = [np.flatnonzero(members * tying) for members in walls.members.T]
+        n, stack = len(free), stack or ConstraintStack.of(domain)
+        every = Region(Frame(np.zeros(n), np.ones(n)), stack.constraints, stack.equality)
+        tying = (stack.constraints.uses & free).any(axis=1)
+        rows = [np.flatnonzero(members * tying) for members in stack.members.T]
         own = np.array([np.resize(each, max(map(len, rows))) for each in rows])
         axes = np.zeros((len(clouds), n, n))
         for piece, cloud, own_axes in zip(domain.pieces, clouds, axes, strict=True):

@@ -4,7 +4,7 @@
 | --- | --- |
 | one coordinate goes to a level, an end or the middle | coordinate exchange |
 | it goes to any value, or a little way | an optimum between those |
-| a second coordinate then repairs a constraint | moves along a wall, or within a mixture |
+| a second coordinate then repairs a constraint | moves along a constraint, or within a mixture |
 | two coordinates trade their values | from one face of a union to another |
 | a group of tied coordinates, or all, are a candidate's | Fedorov's exchange |
 """
@@ -18,8 +18,8 @@ from jaxdesign.geometry.constraints import plain_bound
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.geometry.region import LevelTable
 from jaxdesign.recovery.support import Support
+from jaxdesign.runs.constraint_stack import ConstraintStack
 from jaxdesign.runs.settings import Settings
-from jaxdesign.runs.walls import Walls
 
 # The table has this many rows, so that all searches of one shape share a compilation.
 LENGTH = 4096
@@ -74,7 +74,7 @@ class Limits(NamedTuple):
     """What keeps a changed run in the space. A table needs neither: it only offers its rows."""
 
     grid: Grid | None
-    walls: Walls | None  # None for a product of ranges and levels
+    stack: ConstraintStack | None  # None for a product of ranges and levels
 
     def apply(self, changes: Changes, z: Any, xp: Any = np) -> tuple[Any, Any]:
         """The point z, (n,), after each change; and whether it is still in the space."""
@@ -83,11 +83,11 @@ class Limits(NamedTuple):
             return wanted, xp.ones(len(wanted), bool)
         moved = xp.where(xp.isnan(wanted), z[changes.source] + changes.shift, wanted)
         moved = self.grid.nearest(moved, xp)
-        if self.walls is None:
+        if self.stack is None:
             return moved, xp.ones(len(moved), bool)
-        if len(self.walls.shared):
-            moved = self.grid.nearest(self.walls.repaired(moved, changes.slack, xp), xp)
-        return moved, self.walls.holds(moved, xp)
+        if len(self.stack.shared):
+            moved = self.grid.nearest(self.stack.repaired(moved, changes.slack, xp), xp)
+        return moved, self.stack.holds(moved, xp)
 
 
 class Proposals:
@@ -103,13 +103,15 @@ class Proposals:
         grid = _grid(settings, levels)
         few = (domain.labels > 0) | [0 < len(levels.get(i, ())) <= _FEW_LEVELS for i in range(n)]
         piece, *others = domain.pieces
-        walls = Walls.of(domain) if others or not piece.region.split().plain.all() else None
+        stack = (
+            ConstraintStack.of(domain) if others or not piece.region.split().plain.all() else None
+        )
         self._numeric = (domain.labels == 0) & (grid.low < grid.high)
         self._ranges = np.flatnonzero(self._numeric & ~few)
-        self._partners, self._groups = _ties(walls, self._numeric)
+        self._partners, self._groups = _ties(stack, self._numeric)
         if not any(not few[axis] or self._partners[axis].any() for axis in levels):
             grid = grid._replace(levels=None)
-        self.limits, self._grid = Limits(grid, walls), grid
+        self.limits, self._grid = Limits(grid, stack), grid
         # For each axis, the few values that are tried every time.
         self.marks = [
             levels[axis] if few[axis] else np.unique(grid.nearest(own[:, None])[:, axis])
@@ -122,7 +124,7 @@ class Proposals:
         """Any stretch of the table holds each kind of change, and each coordinate, about evenly."""
         if self.limits.grid is None or not self.count:
             return self.jumps(candidates, length)
-        share = _JUMPS_FREE if self.limits.walls is None else _JUMPS_TIED
+        share = _JUMPS_FREE if self.limits.stack is None else _JUMPS_TIED
         jumps = int(share * length) * bool(len(candidates))
         trades = (length - jumps) // 8 * bool(self._partners.any())
         rest = length - jumps - trades
@@ -152,9 +154,9 @@ class Proposals:
 
     def placed(self, z: np.ndarray) -> Support:
         """Points of the space, each with a piece that holds it."""
-        if (walls := self.limits.walls) is None:
+        if (stack := self.limits.stack) is None:
             return Support.on_part(0, z)
-        return Support(z, walls.missed(z).argmin(axis=1), np.zeros(len(z)))
+        return Support(z, stack.missed(z).argmin(axis=1), np.zeros(len(z)))
 
     def _to_marks(self, count: int) -> tuple[Changes, np.ndarray]:
         """With the last mark as the spare, k − 1 changes lead from any of k marks to the others."""
@@ -180,7 +182,7 @@ class Proposals:
         return changes, axes
 
     def _repairing(self, changes: Changes, axes: np.ndarray) -> Changes:
-        """A coordinate that repairs its own change stops at the wall."""
+        """A coordinate that repairs its own change stops at the boundary."""
         rows = np.flatnonzero(self._partners[axes].any(axis=1))
         changes.slack[rows, self._partner(axes[rows])] = 1.0
         return changes
@@ -240,17 +242,17 @@ def _marks(domain: Domain, grid: Grid, degree: int) -> list[np.ndarray]:
     return marks
 
 
-def _ties(walls: Walls | None, numeric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ties(stack: ConstraintStack | None, numeric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which numeric axes can make up for each other, (n, n); and what a jump changes, (·, n).
 
     The axes in which the pieces of a union differ count as one more constraint.
     """
     n = len(numeric)
-    if walls is None:
+    if stack is None:
         return np.zeros((n, n), bool), np.ones((1, n), bool)
-    uses = walls.constraints.uses
-    differing = uses[~walls.members.all(axis=1)].any(axis=0) | np.isin(range(n), walls.level_axes)
-    ties = np.vstack([uses[walls.shared], differing])
+    uses = stack.constraints.uses
+    differing = uses[~stack.members.all(axis=1)].any(axis=0) | np.isin(range(n), stack.level_axes)
+    ties = np.vstack([uses[stack.shared], differing])
     groups = tied((frozenset(np.flatnonzero(tie).tolist()) for tie in ties if tie.any()), range(n))
     masks = [np.isin(range(n), group) for group in groups if ties[:, list(group)].any()]
     return (ties.T @ ties) & numeric & numeric[:, None], np.array([np.ones(n, bool), *masks])

@@ -111,7 +111,7 @@ class Search:
         self._collect(chains)
         # Along constraints, points that are optimal already do better than points shaken by heat.
         few = self._guide and self._guide.size <= _FEW_POINTS * self._surrogate.span.shape[1]
-        jumping = bool(few) and self._proposals.limits.walls is not None
+        jumping = bool(few) and self._proposals.limits.stack is not None
         ends, top = np.zeros(0), chains.value.max()
         sweeps, timed = effort.sweeps, budget.deadline < np.inf
         pace = effort.seconds  # the real seconds of a sweep, once a round has shown them
@@ -150,7 +150,7 @@ class Search:
 
     def _look_further(self) -> bool:
         """Find new candidates, unless changes of one coordinate can reach them all."""
-        if needed := self._settings.is_table or self._proposals.limits.walls is not None:
+        if needed := self._settings.is_table or self._proposals.limits.stack is not None:
             self._promising = self._pool.promising(
                 self._surrogate, self._best[0].runs, self._budget
             )
@@ -192,8 +192,8 @@ class Search:
         fresh = [found for found in _ranked(list(map(self._scored, sheets))) if self._is_new(found)]
         self._keep(fresh)
         smooth = replace(self._criterion, base=self._criterion.base.smoothed())
-        small, walls = self._surrogate.span.shape[1] <= _FEW_TERMS, self._proposals.limits.walls
-        for found in fresh[: _KEPT if small else 1 if walls is None else _FINISHED]:
+        small, stack = self._surrogate.span.shape[1] <= _FEW_TERMS, self._proposals.limits.stack
+        for found in fresh[: _KEPT if small else 1 if stack is None else _FINISHED]:
             self._finish(found, smooth, _BRIEF_FINISH)
 
     def _finish(self, found: Found, criterion: Augmented, seconds: float) -> None:

@@ -140,7 +140,7 @@ def _is_multiple(x: np.ndarray, step: float) -> np.ndarray:
 
 
 def _along(region: Region, free: np.ndarray) -> Region:
-    """The walls that involve the free axes, with normals that point along those alone."""
+    """The constraints that involve the free axes, with normals that point along those alone."""
     constraints = region.constraints
     slopes = constraints.slopes * free[:, None, None]
     kept = (slopes @ constraints.coefficients).any(axis=(0, 1))
@@ -149,7 +149,7 @@ def _along(region: Region, free: np.ndarray) -> Region:
 
 
 def _slice(region: Region, fixed: np.ndarray, point: np.ndarray) -> Region:
-    """The region with the fixed axes held at this point, less the walls on those alone."""
+    """The region with the fixed axes held at this point, less their own constraints."""
     rest, axes = _along(region, ~fixed), np.flatnonzero(fixed)
     # The monomials are graded, so 1 comes first and then each variable.
     planes = np.zeros((len(rest.constraints.coefficients), len(axes)))

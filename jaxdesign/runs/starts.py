@@ -26,8 +26,8 @@ def rounded(guide: Support, n_runs: int, pool: Pool, settings: Settings) -> Supp
 
 def classical(settings: Settings, proposals: Proposals, n_runs: int) -> Iterator[Support]:
     """Copies of orthogonal arrays, where the space is a product of ranges and levels."""
-    grid, walls = proposals.limits
-    if grid is None or walls is not None:
+    grid, stack = proposals.limits
+    if grid is None or stack is not None:
         return
     instance, rng = settings.instance, settings.rng
     terms = np.array([e for column in instance.regressors.units.columns.each for e in column.terms])

@@ -17,7 +17,7 @@ from jaxdesign.spec.polynomial import Terms
 _MISS = 1e-11
 
 
-class Walls(NamedTuple):
+class ConstraintStack(NamedTuple):
     """A pytree. Its methods take NumPy or JAX arrays of points, (ℓ, n)."""
 
     constraints: Polynomials  # m of them, in z
@@ -31,7 +31,7 @@ class Walls(NamedTuple):
     level_counts: Any  # (pieces,): how many of these axes have levels in the piece
 
     @classmethod
-    def of(cls, domain: Domain) -> "Walls":
+    def of(cls, domain: Domain) -> "ConstraintStack":
         n, pieces = len(domain.labels), domain.pieces
         rows: dict[tuple[frozenset, bool], tuple[Terms, list[int]]] = {}
         for part, piece in enumerate(pieces):
