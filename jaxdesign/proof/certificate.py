@@ -125,10 +125,10 @@ def rebuild(certificate: Certificate) -> Instance:
     domain = Domain.build(c.statement.space, c.parameters, c.boxes)
     if any(isinstance(proof, NodeProof) for proof in c.proofs):
         domain = domain.by_labels(len(c.proofs)) or domain
-    z = _fitting_points(c, domain)
+    source = Source(c.statement, c.choice, c.parameters, domain, c.uniform)
+    z = _fitting_points(c, source)
     if not np.isfinite(c.basis(z) ** 2).all():
         raise InputError("The certificate's basis overflows at its nodes.")
-    source = Source(c.statement, c.choice, c.parameters, domain, c.uniform)
     return Instance.build(source, c.basis, z)
 
 
@@ -138,7 +138,7 @@ def log_bound(certificate: Certificate, instance: Instance) -> float:
     if len(c.proofs) != len(pieces) or len(c.multipliers) != len(instance.means):
         return np.inf
     if isinstance(c.basis, Basis) and not _fixes_model(
-        c.basis, _fitting_points(c, instance.domain)
+        c.basis, _fitting_points(c, instance.source)
     ):
         return np.inf
     root = psd_root(span.T @ c.dual @ span)
@@ -184,16 +184,15 @@ def _log_ratio(instance: Instance, level: float, root: np.ndarray) -> float:
     return np.inf if np.isnan(bound) else float(bound)
 
 
-def _fitting_points(certificate: Certificate, domain: Domain) -> np.ndarray:
+def _fitting_points(certificate: Certificate, source: Source) -> np.ndarray:
     """Points that determine the model's polynomials: the nodes, if the proof has any."""
     if nodes := [proof.nodes for proof in certificate.proofs if isinstance(proof, NodeProof)]:
         return np.concatenate(nodes)
-    basis, rng = certificate.basis, np.random.default_rng(0)
+    domain, basis, rng = source.domain, certificate.basis, np.random.default_rng(0)
     if domain.pieces[0].table or any(isinstance(one, ListProof) for one in certificate.proofs):
         z = listing_of(domain).points
         return z if isinstance(basis, Basis) else z[determining(basis, z, rng)]
-    c = certificate
-    return sample_for(Source(c.statement, c.choice, c.parameters, domain, c.uniform), basis, rng)
+    return sample_for(source, basis, rng)
 
 
 def _fixes_model(basis: Basis, z: np.ndarray) -> bool:
