@@ -9,9 +9,11 @@ from functools import cache
 from typing import Any
 
 import jax
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
 from threadpoolctl import ThreadpoolController
 
+from jaxdesign.errors import RecoveryError
 from jaxdesign.pytree import register_waiting
 
 _PROGRESS_DELAY = 1.0
@@ -30,9 +32,24 @@ def _thread_pools() -> ThreadpoolController:
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """float64 and one BLAS thread, for the duration. More threads only fight with XLA's."""
-    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), _thread_pools().limit(limits=1):
-        yield
+    """float64 and one BLAS thread, for the duration. More threads only fight with XLA's.
+
+    An overflow leaves a number that no check passes, so NumPy need not warn of it. A factorisation
+    that fails becomes a refusal.
+    """
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        _thread_pools().limit(limits=1),
+        np.errstate(all="ignore"),
+    ):
+        try:
+            yield
+        except np.linalg.LinAlgError as error:
+            raise RecoveryError(
+                "The problem is too ill-conditioned for floating-point arithmetic. Code the "
+                "variables to about [-1, 1], use a lower degree, or loosen any required means."
+            ) from error
 
 
 @contextmanager

@@ -31,7 +31,7 @@ class Attempt:
     def __init__(self, relaxation: Relaxation, budget: Budget, limit: int, clock: Stopwatch):
         self.relaxation, self._clock = relaxation, clock
         self.run = Run(relaxation.program, relaxation.reference, budget, limit)
-        self._prover = _prover(relaxation, budget)
+        self._prover = prover_for(relaxation, budget)
         self.estimate = self.residual = np.inf
         self.broken = False
         self.steered_to: Support | None = None
@@ -93,7 +93,7 @@ class Attempt:
             return self._prover.prove(self.identity) if self.usable else NO_BOUND
 
 
-def _prover(relaxation: Relaxation, budget: Budget) -> Prover:
+def prover_for(relaxation: Relaxation, budget: Budget) -> Prover:
     if isinstance(relaxation, SparseRelaxation):
         return SparseProver(relaxation, budget)
     assert isinstance(relaxation, NodeRelaxation)

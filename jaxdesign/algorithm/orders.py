@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
-from jaxdesign.errors import InfeasibleMomentsError
-from jaxdesign.messages import quote
-from jaxdesign.model.instance import Instance
+from jaxdesign.algorithm.feasibility import check_relaxation, infeasible
 from jaxdesign.options import Options
 from jaxdesign.proof.certificate import NO_BOUND
 from jaxdesign.proof.prover import AIM
@@ -179,18 +177,10 @@ class Orders:
         with self.clock("setup"):
             relaxation = self.hierarchy.relaxation(order)
             self.budget.work += self.hierarchy.nominal_seconds(order, 0)
+            check_relaxation(self.hierarchy, relaxation, self.budget)
             affordable = (self.effort - self.budget.work) / relaxation.program.operator.seconds
             limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
             return Attempt(relaxation, self.budget, limit, self.clock)
-
-
-def infeasible(instance: Instance, proved: bool) -> InfeasibleMomentsError:
-    """The refusal of required means."""
-    listed = ", ".join(quote(bound.source) for bound in instance.statement.moments)
-    return InfeasibleMomentsError(
-        f"No design that can estimate the model {'has' if proved else 'was found with'} all of "
-        f"{listed}. Loosen one of them, or give it a range."
-    )
 
 
 def _promise(attempt: Attempt) -> float:

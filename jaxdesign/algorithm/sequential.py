@@ -1,7 +1,8 @@
 """Algorithm 1 as the paper has it: step one to the end, then one recovery method on its own."""
 
 from jaxdesign.algorithm.attempt import Attempt
-from jaxdesign.algorithm.orders import Orders, infeasible
+from jaxdesign.algorithm.feasibility import infeasible
+from jaxdesign.algorithm.orders import Orders
 from jaxdesign.errors import RecoveryError
 from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.programs import MATCHED

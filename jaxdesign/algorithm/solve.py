@@ -11,8 +11,9 @@ import numpy as np
 
 from jaxdesign.algorithm import interleaved, listed, sequential
 from jaxdesign.algorithm.attempt import Attempt
+from jaxdesign.algorithm.feasibility import check_list, infeasible
 from jaxdesign.algorithm.improve import State
-from jaxdesign.algorithm.orders import Orders, infeasible
+from jaxdesign.algorithm.orders import Orders
 from jaxdesign.errors import RecoveryError
 from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.christoffel import Christoffel
@@ -51,6 +52,7 @@ def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
         instance = survey.instance
         if isinstance(survey, Candidates):
             with clock("polish"):
+                check_list(survey)
                 design, bound = listed.run(survey, options.log_gap, budget)
             _check_found(instance, design, doubt_means=True, refuted=bound.log_value == -np.inf)
             movable, origin = (

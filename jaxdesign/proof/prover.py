@@ -76,7 +76,9 @@ class NodeProver(Prover):
         _, share, interior = self._repair(identity)
         if interior is None:
             return NO_BOUND
-        unit = share + abs(identity.level) / (abs(interior.level) or len(interior.dual))
+        # A level of 0, which shows that required means leave no design, has rounding all the same.
+        size = max(abs(identity.level), _MARGINS[0] * np.trace(identity.dual))
+        unit = share + size / (abs(interior.level) or len(interior.dual))
         for margin in _MARGINS:
             repaired = identity.plus(share + margin * unit, interior)
             proofs = identities.node_proofs(repaired, self.relaxation.layouts)

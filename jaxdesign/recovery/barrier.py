@@ -5,7 +5,6 @@ there is a dual that all the points obey, even if the optimum gives most of them
 """
 
 import numpy as np
-import scipy.linalg as sl
 
 from jaxdesign.recovery.newton import ROUNDING
 from jaxdesign.recovery.quadratic import Merit, Value
@@ -30,7 +29,7 @@ def centre(
         w, model = support.weights, merit.quadratic(support, value, still, still)
         budget.work += 5e-4 + 1e-10 * len(w) ** 3
         # In relative changes u = dw / w:  (W H W + μ I) u = W·gradient + μ.
-        slope, values = w * model.gradient + mu, sl.eigh(model.coupling * w * w[:, None])
+        slope, values = w * model.gradient + mu, np.linalg.eigh(model.coupling * w * w[:, None])
         step = values[1] @ (slope @ values[1] / (np.maximum(values[0], 0.0) + mu))
         if slope @ step <= _CENTRED * mu:
             break

@@ -78,7 +78,9 @@ class _Matching(NamedTuple):
         target = self.overlaps(self.matrix, self.means)[rows] / scale
         factor, pivots, rank, _ = sl.lapack.dpstrf(kernel.T, _INDEPENDENT, lower=1, overwrite_a=1)
         factor, pivots = np.tril(factor[:, :rank]), pivots - 1
-        right = sl.solve_triangular(factor[:rank], target[pivots[:rank]], lower=True)
+        right = sl.solve_triangular(
+            factor[:rank], target[pivots[:rank]], lower=True, check_finite=False
+        )
         weights = np.zeros(len(rows))
         weights[pivots] = nnls(factor.T, right, maxiter=30 * len(factor))[0]
         return weights / scale

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxdesign.solver.anderson import History
@@ -127,10 +128,11 @@ def _iterate(program: Program, like: Point, _: Array, state: State) -> State:
 
 
 def _prox(program: Program, state: State, s: Point) -> Point:
+    rows = jnp.where(program.is_equality, 0.0, jnp.maximum(s.rows, 0.0))
     return Point(
         tuple(map(project_psd, s.blocks)),
         state.objective.prox(s.model, state.rho),
-        jnp.where(program.is_equality, 0.0, jnp.maximum(s.rows, 0.0)),
+        jnp.where(np.arange(len(rows)) < program.waived, s.rows, rows),
     )
 
 

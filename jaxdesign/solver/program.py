@@ -19,6 +19,7 @@ class Program(NamedTuple):
     objective: Objective
     is_equality: Any  # (r,)
     cost: Any  # (U,)
+    waived: Any = 0  # this many of the first rows need not hold
 
     def normalised(self) -> "Program":
         """The same program over probability measures."""

@@ -43,8 +43,39 @@ def test_an_impossible_problem_names_its_cause(space, model, error, message):
 @pytest.mark.parametrize("criterion", ["D", "A", "E"])
 @pytest.mark.parametrize("moments", [{"x^2": 1.5}, {"x": 0.8, "x^2": (None, 0.5)}, {"x^2": 0}])
 def test_moments_that_no_useful_design_has_are_refused(moments, criterion):
-    with pytest.raises(jd.InfeasibleMomentsError, match=r"mean\(x\^2\)"):
-        jd.optimal_design(INTERVAL, 1, criterion, moments=moments)
+    """They are proved so, within fewer iterations than a solve takes to go badly."""
+    with pytest.raises(jd.InfeasibleMomentsError, match=r"has all of.*mean\(x\^2\)"):
+        jd.optimal_design(INTERVAL, 1, criterion, moments=moments, max_iterations=200)
+
+
+@pytest.mark.parametrize(
+    "factors",
+    [{"x": (-1, 1), "c": jd.Categories("a", "b")}, {"x": jd.Levels(-1, 0, 0.5, 1)}],
+    ids=["sparse", "list"],
+)
+@pytest.mark.parametrize("moments", [{"x^2": 1.001}, {"x^2": 0}])
+def test_every_form_proves_such_means_impossible(factors, moments):
+    with pytest.raises(jd.InfeasibleMomentsError, match="has all of"):
+        jd.optimal_design(jd.Space(factors), 1, moments=moments, max_iterations=200)
+
+
+def test_means_that_leave_one_point_suit_a_prediction_there():
+    space = jd.Space({"x": jd.Levels(-1, 0, 0.5, 1)})
+    design = jd.optimal_design(space, 1, jd.criteria.C([1, 1]), moments={"x": 1})
+    assert design.points.tolist() == [[1.0]]
+    with pytest.raises(jd.InfeasibleMomentsError, match="has all of"):
+        jd.optimal_design(space, 1, jd.criteria.C([1, 0]), moments={"x": 1})
+
+
+def test_a_failed_factorisation_is_a_refusal_and_an_overflow_is_silent(monkeypatch):
+    def fail(matrix):
+        return np.linalg.cholesky(-np.eye(2) * (np.exp(np.array(1e3)) > 0))
+
+    monkeypatch.setattr("jaxdesign.relaxation.layout._reference_measure", lambda v, _: fail(v))
+    with pytest.raises(jd.RecoveryError):
+        jd.optimal_design(INTERVAL, 2)
+    with pytest.raises(jd.RecoveryError, match="ill-conditioned"):
+        jd.Problem(INTERVAL, 2).relaxation(delta=1)
 
 
 @pytest.mark.parametrize(
