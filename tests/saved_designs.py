@@ -5,11 +5,16 @@ from functools import reduce
 from operator import getitem
 from pathlib import Path
 
+import numpy as np
+
 FILES = sorted(Path(__file__).parent.glob("version*/*.json"))
+
+# Further kinds for the rigorous check. One of them is false.
+RIGOROUS = sorted(Path(__file__).parent.glob("rigorous/designs/*.json"))
 
 
 def path_of(name):
-    return next(path for path in FILES if path.stem == name)
+    return next(path for path in FILES + RIGOROUS if path.stem == name)
 
 
 def document_of(name):
@@ -26,3 +31,11 @@ def changed(name, changes, folder):
     path = folder / "changed.json"
     path.write_text(json.dumps(document))
     return path
+
+
+def times(factor):
+    return lambda value: (np.array(value) * factor).tolist()
+
+
+def plus(shift):
+    return lambda value: (np.array(value) + shift).tolist()

@@ -5,15 +5,7 @@ import pytest
 
 from jaxdesign import load
 from jaxdesign.proof.audit import verify
-from tests.saved_designs import changed, path_of
-
-
-def times(factor):
-    return lambda value: (np.array(value) * factor).tolist()
-
-
-def plus(shift):
-    return lambda value: (np.array(value) + shift).tolist()
+from tests.saved_designs import changed, path_of, plus, times
 
 
 def failures(design):

@@ -9,6 +9,7 @@ import numpy as np
 from jaxdesign.errors import InputError
 from jaxdesign.files.csv_out import write_csv
 from jaxdesign.files.saved import read_claim, save
+from jaxdesign.files.saved_certificate import certificate_data
 from jaxdesign.messages import dropped_lines, efficiency_text
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
@@ -79,12 +80,22 @@ class Design(Claim):
         z = instance.domain.frame.inward(x.reshape(-1, len(self.variables)))
         return self._christoffel(instance, z).reshape(x.shape[:-1])[()]
 
-    def audit(self) -> list["Check"]:
-        """Check each claim anew, without the solver. They all hold if every check has passed."""
-        from jaxdesign.proof.audit import verify
+    def audit(self, *, rigorous: bool = False) -> list["Check"]:
+        """Check each claim anew, without the solver. They all hold if every check has passed.
+
+        With `rigorous`, the arithmetic is rational or in balls. A design of a kind or a size that
+        this does not cover raises a DesignError that says why.
+        """
+        from jaxdesign.proof.audit import Check, verify
 
         self._require_points()
-        return verify(self)
+        if not rigorous:
+            return verify(self)
+        from jaxdesign.rigorous import audit
+
+        c = self.certificate
+        problem = c.statement, c.choice.to_data(), c.parameters
+        return [Check(*one) for one in audit.verify(self, *problem, certificate_data(c))]
 
     def save(self, path: FilePath) -> None:
         """Write the problem, the design and its proof as JSON, which `load` reads."""

@@ -1,0 +1,5 @@
+"""A second check of a design's claims, in rational and ball arithmetic.
+
+It shares only the parser with the solver. A certificate's numbers are hints: floating point may
+choose what to try, and only exact arithmetic or a ball decides. Start at `audit.py`.
+"""
