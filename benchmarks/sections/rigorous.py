@@ -11,8 +11,8 @@ from jaxdesign import Design, DesignError, Problem, Space
 # Ten times the default `tol`, so the lowered bound of an optimal design is below its own value.
 _LOWER = 1 - 1e-5
 _NOTE = (
-    "Times are CPU seconds, and `solve` includes any compiling. `lowered` is the outcome with the bound "
-    "lowered by 1e-5, alone and together with the certificate's level."
+    "Times are CPU seconds, and `solve` includes any compiling. `lowered` is the outcome with the "
+    "bound lowered by 1e-5, alone and together with the certificate's level."
 )
 
 
