@@ -65,15 +65,16 @@ def progress_bar(show: bool | None, **settings: Any) -> Iterator[Any]:
 
 
 class Stopwatch:
-    """Seconds by stage."""
+    """Seconds by stage. Those of a stage within another count for the inner one alone."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
 
     @contextmanager
     def __call__(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
+        start, counted = time.perf_counter(), sum(self.seconds.values())
         try:
             yield
         finally:
-            self.seconds[stage] += time.perf_counter() - start
+            inner = sum(self.seconds.values()) - counted
+            self.seconds[stage] += max(time.perf_counter() - start - inner, 0.0)

@@ -95,6 +95,38 @@ def substituted(terms: Terms, axis: int, value: Terms) -> Terms:
     return _composed(terms, {axis: _poly(value)})
 
 
+def solve_linear(
+    equalities: list[Terms], discrete: set[int]
+) -> tuple[dict[int, Terms], list[Terms]]:
+    """Gauss-Jordan elimination: some variables in terms of the rest, and the equalities left.
+
+    Each is solved for the continuous variable that it depends on most.
+    """
+    solved: dict[int, Terms] = {}
+    rest = []
+    for h in equalities:
+        if max(map(sum, h), default=0) == 1:
+            h = _with_linear(h, solved)
+            free = [e for e in h if any(e) and e.index(1) not in discrete]
+            if pivot := max(free, key=lambda e: abs(h[e]), default=None):
+                value = {pivot.index(1): {e: -c / h[pivot] for e, c in h.items() if e != pivot}}
+                solved = {
+                    axis: _with_linear(terms, value) for axis, terms in solved.items()
+                } | value
+                continue
+        rest += [h] if h else []
+    return solved, rest
+
+
+def _with_linear(linear: Terms, values: dict[int, Terms]) -> Terms:
+    result: Terms = {}
+    for exponent, c in linear.items():
+        image = values.get(exponent.index(1)) if any(exponent) else None
+        for e, d in ({exponent: Fraction(1)} if image is None else image).items():
+            result[e] = result.get(e, 0) + c * d
+    return {exponent: c for exponent, c in result.items() if c}
+
+
 def _composed(terms: Terms, values: Mapping[int, Poly]) -> Terms:
     if not terms or not values:
         return terms

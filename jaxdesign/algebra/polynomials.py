@@ -80,6 +80,12 @@ class Polynomials(NamedTuple):
         return ((self.coefficients != 0) * degree[:, None]).max(0, initial=0)
 
     @property
+    def orders(self) -> np.ndarray:
+        """The exponents (terms, n) of the monomials that any of them has."""
+        factors = self.factors[self.coefficients.any(axis=1)]
+        return (factors[:, :, None] == np.arange(len(self.slopes))).sum(axis=1)
+
+    @property
     def uses(self) -> np.ndarray:
         """Which variables each polynomial has, shape (m, n)."""
         has = np.zeros((len(self.factors), len(self.slopes) + 1))

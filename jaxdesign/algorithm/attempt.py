@@ -1,5 +1,7 @@
 """Step one at one order: the running solve, and what can be read from its latest iterate."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from jaxdesign.model.christoffel import Christoffel
@@ -35,6 +37,7 @@ class Attempt:
         self.estimate = self.residual = np.inf
         self.broken = False
         self.steered_to: Support | None = None
+        self.after_stretch: Callable[[Attempt], None] | None = None
         self._provable: float | None = None
 
     @property
@@ -54,13 +57,20 @@ class Attempt:
 
     def advance(self, tolerance: float, most: int | None = None) -> None:
         with self._clock("relaxation"):
-            solution = self.run.advance(max(tolerance, FINEST), most)
-            mass = self.relaxation.mass(solution.w) if np.isfinite(solution.residual) else 0.0
-            self.broken = not mass > 0
-            if not self.broken:
-                self.solution, self.residual = solution, float(solution.residual)
-                self.identity, self._provable = self._prover.read(solution), None
-                self.estimate = log_estimate(self.relaxation.instance, *self.identity[:2])
+            look = self._read if self.after_stretch else None
+            solution = self.run.advance(max(tolerance, FINEST), most, look)
+            if not look:
+                self._read(solution)
+
+    def _read(self, solution: Solution) -> None:
+        mass = self.relaxation.mass(solution.w) if np.isfinite(solution.residual) else 0.0
+        self.broken = not mass > 0
+        if not self.broken:
+            self.solution, self.residual = solution, float(solution.residual)
+            self.identity, self._provable = self._prover.read(solution), None
+            self.estimate = log_estimate(self.relaxation.instance, *self.identity[:2])
+            if self.after_stretch:
+                self.after_stretch(self)
 
     def steer(self, support: Support) -> None:
         """Go on from a design's moments. If it is optimal, only the duals are left to converge."""

@@ -2,7 +2,7 @@
 
 A loose bound costs no solve. The sparse form starts from it, and the node form falls back on it.
 Each order is solved only as far as its own bound needs, and δ rises only while that could move a
-stated efficiency by a point.
+stated efficiency by a point. In few variables, subdivision usually spares it that.
 """
 
 from dataclasses import replace
@@ -14,13 +14,10 @@ from jaxdesign.algorithm import interleaved, listed
 from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.algorithm.improve import State
 from jaxdesign.algorithm.orders import Orders
-from jaxdesign.criteria.base import Criterion
-from jaxdesign.errors import DesignError
 from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
-from jaxdesign.proof.certificate import NO_BOUND, Bound
-from jaxdesign.proof.sparse_prover import cheap_bound
+from jaxdesign.proof.certificate import Bound
 from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.recover import by_search, complete
 from jaxdesign.relaxation.hierarchy import Hierarchy
@@ -36,6 +33,7 @@ _FREE = 0.25  # an order that is always worth its cost
 _HIGHER_ORDERS = 8.0  # all the orders after the first
 _HIGHER_IF_UNPROVED = 32.0  # the same, if the first proves nothing
 _DESIGN_WORK = 2.0  # a rough design
+_DIVIDING = 1.0  # subdivision
 # With more terms no rough design is sought.
 _MOST_TERMS = 200
 _TYPICAL_ITERATIONS = 200
@@ -66,8 +64,7 @@ def bound(
     orders = Orders(survey, options if small else coarse, budget, Stopwatch())
     budget.tolerance, orders.worth = orders.options.log_gap, _is_worth
     guide = interleaved.run(orders, State(known)).design if small else _roughly(orders, known)
-    if orders.bound.log_value == np.inf:
-        return Bounded(_fallback(survey), guide)
+    orders.fall_back()
     return Bounded(orders.bound, guide)
 
 
@@ -75,7 +72,7 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
     """Solve each order for its bound alone, until a rough design is within a point of that."""
     survey = orders.hierarchy
     if isinstance(survey, SparseHierarchy):
-        orders.bound = _from_cloud(survey)
+        orders.fall_back()
         if orders.options.delta is None and not survey.fits(survey.instance.least_order):
             return design
     for attempt in orders:
@@ -86,8 +83,13 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
             attempt.advance(attempt.residual * np.clip(orders.slack / 5 / excess, 0.03, 0.5))
         orders.certify(attempt)
         design = _rough_design(orders, attempt, design)
+        if design and orders.may_divide and not orders.proves(design.log_value):
+            design = orders.divider.run(design, orders.budget, _DIVIDING - orders.divider.work)
+            orders.prove_cells()
         # With no design to show a gap, nothing says that a higher order would help.
-        orders.gap = attempt.estimate - design.log_value if design else 0.0
+        orders.gap = (
+            min(attempt.estimate, orders.bound.log_value) - design.log_value if design else 0.0
+        )
         if orders.options.time_limit is None:
             more = _HIGHER_ORDERS if orders.bound.log_value < np.inf else _HIGHER_IF_UNPROVED
             orders.budget.most_work = min(orders.budget.most_work, orders.budget.work + more)
@@ -123,24 +125,3 @@ def _is_worth(orders: Orders, order: int) -> bool:
 
 def _seconds(hierarchy: Hierarchy, order: int) -> float:
     return hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS)
-
-
-def _from_cloud(survey: Survey) -> Bound:
-    """The cheap bound from the gradient at the design that spreads evenly over the clouds."""
-    instance, z = survey.instance, np.concatenate(survey.clouds)
-    criterion: Criterion = instance.criterion.smoothed()
-    local = criterion.expand(instance.regressors(z) / np.sqrt(len(z)), criterion.smoothings[0])
-    root = np.eye(len(instance.regressors)) if local is None else local.root
-    return cheap_bound(instance, root @ root.T, np.zeros(len(instance.means)))
-
-
-def _fallback(survey: Survey) -> Bound:
-    """Where the node form proved nothing: the cheap bound, which needs a basis of products."""
-    source = survey.instance.source
-    if survey.own_criterion and all(piece.enclosure.proved for piece in source.domain.pieces):
-        try:
-            fresh = source._replace(uniform=None, integration_error=None)
-            return _from_cloud(SparseHierarchy(fresh, survey.rng))
-        except DesignError:  # At a high degree on a thin region, the products look dependent.
-            pass
-    return NO_BOUND

@@ -72,6 +72,17 @@ def improve(orders: Orders, attempt: Attempt, state: State) -> State:
     return state
 
 
+def divide(orders: Orders, state: State, work: float) -> State:
+    """Give subdivision a turn. It proves the design, or finds what it lacks."""
+    if work <= 0 or state.design is None or state.support is None:
+        return state
+    with orders.clock("subdivision"):
+        design = orders.divider.run(state.design, orders.budget, work)
+    if (cells := orders.divider.best) and cells.log_bound - design.log_value <= orders.slack:
+        orders.prove_cells()
+    return replace(state, design=design)
+
+
 def _by_atoms(orders: Orders, attempt: Attempt, state: State) -> State:
     if (atoms := attempt.atoms().support) is None:
         return state
@@ -104,7 +115,7 @@ def _by_completion(orders: Orders, attempt: Attempt, state: State) -> State:
 def _by_nie(orders: Orders, attempt: Attempt, state: State) -> State:
     """The last resort, once in a solve."""
     hierarchy, order = orders.hierarchy, attempt.relaxation.order + 1
-    wanted = state.doubted and not state.tried_nie
+    wanted = state.doubted and not (state.tried_nie or orders.budget.expired)
     if not (wanted and isinstance(hierarchy, NodeHierarchy) and hierarchy.fits(order)):
         return state
     state = replace(state, tried_nie=True)

@@ -2,7 +2,8 @@
 
 Step one solves the relaxation, and step two recovers a design from its moments. A rough solve at a
 low order usually leads to the optimal design already. Its value then shows at once which orders
-are too loose to be worth solving accurately.
+are too loose to be worth solving accurately. Once orders become costly or stall, subdivision takes
+turns with them, and gets as much work as they do.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
-from jaxdesign.algorithm.improve import LOOK_EVERY, State, improve
+from jaxdesign.algorithm.improve import LOOK_EVERY, State, divide, improve
 from jaxdesign.algorithm.orders import Orders
 
 # The residual at which an order is first looked at, and the factor from one look to the next.
@@ -21,6 +22,9 @@ _HEAD_START = 30
 _PATIENCE, _PATIENCE_IF_TIGHT = 800, 3000
 # A solve ends after this many orders that gave no design, or over which the value did not fall.
 _FRUITLESS_ORDERS = 2
+# Subdivision begins once the orders cost these nominal seconds, or so many have been left behind.
+_COSTLY, _PATIENT_ORDERS = 0.5, 3
+_LAST_TURN = 10.0  # nominal seconds
 
 
 def run(orders: Orders, state: State) -> State:
@@ -29,18 +33,43 @@ def run(orders: Orders, state: State) -> State:
         _begin(orders, attempt, state)  # step one, roughly
         while attempt.usable and not orders.refutes_means(attempt):
             state = improve(orders, attempt, state)  # step two, if the design is short
-            if _is_loose(orders, attempt, state):
-                break
-            if _is_ripe(orders, attempt) and orders.try_to_certify(attempt, state.log_value):
+            loose = _is_loose(orders, attempt, state)
+            ripe = _is_ripe(orders, attempt) and not loose
+            if ripe and orders.try_to_certify(attempt, state.log_value):
                 return state
-            if not _go_on(orders, attempt, state):  # step one, more accurately
+            state = divide(orders, state, _turn(orders, attempt, state, loose))
+            if orders.proves(state.log_value):
+                return state
+            if loose or not _go_on(orders, attempt, state):  # step one, more accurately
                 break
         if _is_fruitless(attempt, state):
-            orders.settle(state.log_value, attempt)
-            return state
+            return _last_word(orders, state, attempt)
         estimates = (*state.estimates, attempt.estimate)
         state = replace(state, estimates=estimates, recovery_residual=np.inf, doubted=False)
-    orders.settle(state.log_value)
+    return _last_word(orders, state)
+
+
+def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> float:
+    """The work that subdivision is due: what the orders have had and are about to, less its own."""
+    if not orders.may_divide or orders.patient:
+        return 0.0
+    order, own = attempt.relaxation.order, orders.divider.work
+    coming = orders.next_order(order) if leaving else order
+    theirs = (
+        orders.budget.work - own + orders.hierarchy.nominal_seconds(coming or order, LOOK_EVERY)
+    )
+    if theirs < _COSTLY and len(state.estimates) < _PATIENT_ORDERS:
+        return 0.0
+    return max(theirs, _COSTLY) - own
+
+
+def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> State:
+    """With no order left to try, the cells and then the best iterate give what they can."""
+    if orders.may_divide:
+        state = divide(orders, state, _LAST_TURN if orders.options.time_limit is None else np.inf)
+    if not orders.proves(state.log_value):
+        orders.prove_cells()
+        orders.settle(state.log_value, latest)
     return state
 
 

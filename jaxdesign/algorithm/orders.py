@@ -1,14 +1,22 @@
-"""The orders of a solve: which to try, at what cost, and the best bound so far."""
+"""The orders of a solve: which to try, at what cost, and the best bound so far.
 
+The clock only ever stops a solve, and never steers it. Bounds are proved at steps that counted work
+decides, and none on account of the limit itself. So a longer time limit proves every bound that a
+shorter one does.
+"""
+
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
+from jaxdesign.algorithm.dividing import Divider
 from jaxdesign.algorithm.feasibility import check_relaxation, infeasible
+from jaxdesign.algorithm.loose import loose_bound
 from jaxdesign.options import Options
-from jaxdesign.proof.certificate import NO_BOUND
-from jaxdesign.proof.prover import AIM
+from jaxdesign.proof.certificate import NO_BOUND, Bound
+from jaxdesign.proof.prover import AIM, GRACE
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.run import Budget
@@ -28,6 +36,8 @@ _UNCONVERGED = 1e-3
 _SETTLED = 1e-6  # the residual below which an iterate shows whether required means can be met
 _KEPT = 4  # passed orders, in case the last one proves nothing
 _OVERTIME = 1.2  # of the effort, for getting a bound out of them
+# Under a time limit, a bound is proved each time that the work has grown by this factor.
+_CHECKPOINTS = 1.5
 _NOTHING = 1e-11  # of the value of an evenly spread design
 
 
@@ -37,10 +47,14 @@ class Orders:
     def __init__(self, hierarchy: Hierarchy, options: Options, budget: Budget, clock: Stopwatch):
         self.hierarchy, self.options, self.budget, self.clock = hierarchy, options, budget, clock
         self.bound = NO_BOUND
-        self.best: Attempt | None = None  # the one that gave the bound, or promises the lowest
+        self.best: Attempt | None = None  # the one that gave the bound, if any did
+        self.latest: Attempt | None = None  # the last that was begun
         self._passed: list[Attempt] = []  # the most promising of the orders left behind
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
         self.worth: Callable[[Orders, int], bool] | None = None  # a stricter test of the next order
+        self.divider = Divider(hierarchy, self.slack)
+        self.patient = False  # whether subdivision must wait until the orders have run out
+        self._checkpoint = 0.0  # the work at which the next bound is due
 
     @property
     def slack(self) -> float:
@@ -54,23 +68,32 @@ class Orders:
         return int((basis.degrees == 1).sum())
 
     @property
+    def may_divide(self) -> bool:
+        """With a given order or cap on the iterations, the bound is the relaxation's."""
+        return self.options.delta is None and self.options.max_iterations is None
+
+    @property
     def effort(self) -> float:
         """The nominal work at which the solve gives up."""
         if self.options.time_limit is not None:
             return np.inf
-        return _EFFORT_IF_NEAR if self.gap <= NEARLY_OPTIMAL else _EFFORT
+        return self.divider.work + (_EFFORT_IF_NEAR if self.gap <= NEARLY_OPTIMAL else _EFFORT)
 
     def __iter__(self) -> Iterator[Attempt]:
         order: int | None = self._first_order()
-        while order is not None:
+        if self.options.time_limit is not None:
+            self.fall_back()
+        while order is not None and self._has_time(order):
             try:
                 attempt = self._attempt(order)
             except np.linalg.LinAlgError:  # The cloud cannot tell so many polynomials apart.
                 return
+            self.latest = attempt
             yield attempt
             if attempt.usable:
                 self._passed = sorted([attempt, *self._passed], key=_promise)[:_KEPT]
-                self.best = self.best if self.bound.certificate else self._passed[0]
+                if self.options.time_limit is not None and self.budget.seconds_left > 0:
+                    self._improve_bound(attempt)
             stopped = self.options.max_iterations and attempt.run.exhausted
             if stopped and attempt.residual > min(_UNCONVERGED, self.gap / 3):
                 return
@@ -90,12 +113,59 @@ class Orders:
 
     def certify(self, attempt: Attempt, log_value: float = -np.inf) -> bool:
         """Prove the attempt's bound and keep the best. Say whether that value is then optimal."""
-        bound = attempt.prove()
+        if self.budget.seconds_left > 0:
+            self._prove(attempt)
+        return self.proves(log_value)
+
+    def proves(self, log_value: float) -> bool:
+        """Whether the bound so far makes this value optimal."""
+        return self.bound.log_value - log_value <= self.slack
+
+    def fall_back(self) -> None:
+        """If there is no bound yet, take one that costs no solve."""
+        if self.bound.log_value == np.inf:
+            with self.clock("certificate"):
+                self.offer(loose_bound(self.hierarchy))
+
+    def offer(self, bound: Bound, attempt: Attempt | None = None) -> None:
+        """Keep the bound if it is the best. `attempt` is the one that gave it, if any did."""
         if self.is_hopeless(bound.log_value):
             raise infeasible(self.hierarchy.instance, proved=True)
         if bound.log_value < self.bound.log_value:
             self.bound, self.best = bound, attempt
-        return self.bound.log_value - log_value <= self.slack
+
+    def prove_cells(self) -> None:
+        """Check the best subdivision, if that betters the bound."""
+        if (cells := self.divider.best) and cells.log_bound < self.bound.log_value:
+            with self.clock("certificate"):
+                self.offer(cells.prove())
+            self.divider.best = None
+
+    def _prove(self, attempt: Attempt) -> None:
+        if self._has_time(attempt.relaxation.order):
+            bound = attempt.prove()
+            if self.budget.seconds_left > -GRACE:  # Else the clock may have had a say in it.
+                self.offer(bound, attempt)
+
+    def _improve_bound(self, attempt: Attempt) -> None:
+        if attempt.estimate < self.bound.log_value and attempt.provable() < self.bound.log_value:
+            self._prove(attempt)
+
+    def _at_checkpoint(self, attempt: Attempt) -> None:
+        if self.budget.work >= self._checkpoint:
+            self._improve_bound(attempt)
+            self._checkpoint = _CHECKPOINTS * self.budget.work
+
+    def _has_time(self, order: int) -> bool:
+        """Whether to begin a set-up or a check, which cannot be stopped. If not, the time is up.
+
+        Either takes about half the nominal cost of an order with no iterations.
+        """
+        left = max(self.budget.seconds_left, 0.0) + GRACE
+        if left < np.inf and self.hierarchy.nominal_seconds(order, 0) / 2 > left:
+            self.budget.deadline = min(self.budget.deadline, time.monotonic())
+            return False
+        return True
 
     def is_hopeless(self, log_bound: float) -> bool:
         """Whether the required means leave the criterion nothing but rounding."""
@@ -169,7 +239,7 @@ class Orders:
         if not self.hierarchy.fits(order) or (self.worth and not self.worth(self, order)):
             return False
         if self.options.time_limit is not None:
-            return self.hierarchy.nominal_seconds(order, 0) < self.budget.seconds_left
+            return self.budget.seconds_left > 0
         cost = self.hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS)
         return self.budget.work + cost <= self.effort
 
@@ -180,7 +250,10 @@ class Orders:
             check_relaxation(self.hierarchy, relaxation, self.budget)
             affordable = (self.effort - self.budget.work) / relaxation.program.operator.seconds
             limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
-            return Attempt(relaxation, self.budget, limit, self.clock)
+            attempt = Attempt(relaxation, self.budget, limit, self.clock)
+        if self.options.time_limit is not None:
+            attempt.after_stretch = self._at_checkpoint
+        return attempt
 
 
 def _promise(attempt: Attempt) -> float:

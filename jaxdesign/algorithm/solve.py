@@ -13,6 +13,7 @@ from jaxdesign.algorithm import interleaved, listed, sequential
 from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.algorithm.feasibility import check_list, infeasible
 from jaxdesign.algorithm.improve import State
+from jaxdesign.algorithm.loose import spread_out
 from jaxdesign.algorithm.orders import Orders
 from jaxdesign.errors import RecoveryError
 from jaxdesign.model.candidates import Candidates
@@ -44,8 +45,11 @@ class Solved(NamedTuple):
 
 
 def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
-    """The optimal design, or the best one found. It does not warn of the latter."""
-    clock, best = Stopwatch(), None
+    """The optimal design, or the best one found. It does not warn of the latter.
+
+    A caller who names the form wants a relaxation that is tight, so the orders are tried first.
+    """
+    clock, best, shown = Stopwatch(), None, None
     with numerics(), budget_of(options) as budget:
         with clock("setup"):
             survey = survey_for(source, options, form)
@@ -61,15 +65,18 @@ def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
             )
         else:
             orders = Orders(survey, options, budget, clock)
+            orders.patient = form is not None
             design, origin = _find(orders)
+            orders.fall_back()
             movable, bound, best = instance, orders.bound, orders.best
+            shown = best or (orders.latest if orders.latest and orders.latest.usable else None)
         if options.polish:
             with clock("polish"):
                 design = thin(movable, design, budget)
-        report = _report(instance, origin, best, budget, clock)
+        report = _report(instance, origin, shown, budget, clock)
         if bound.certificate is None:
             bound = unproved(
-                instance, design.christoffel or (best.target().christoffel if best else None)
+                instance, design.christoffel or (shown.target().christoffel if shown else None)
             )
         points, _, weights = design.support
         claim = assemble(instance, points, weights, bound, options.tol, report)
@@ -100,6 +107,9 @@ def _find(orders: Orders) -> tuple[Polished, Recovered]:
     if options.is_default_method:
         state = interleaved.run(orders, State())
         design, origin = state.design, state.origin
+        if design is None and orders.budget.seconds_left <= 0:
+            design = spread_out(orders.hierarchy)
+            origin = Recovered(design.support, "search", orders.hierarchy.instance.degree)
     else:
         design, origin = sequential.run(orders)
     doubt_means = orders.looks_infeasible and options.max_iterations is None

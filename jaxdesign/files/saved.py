@@ -13,21 +13,21 @@ from jaxdesign.errors import DesignError, InputError
 from jaxdesign.files.atomic import write_whole
 from jaxdesign.files.saved_certificate import certificate_data, problem_data, read_certificate
 from jaxdesign.files.strict_json import Entry, dumps, loads
+from jaxdesign.proof.cells import CellProof
+from jaxdesign.proof.certificate import Certificate
 from jaxdesign.proof.claim import Claim, Report
 from jaxdesign.proof.nodes import NodeProof
 from jaxdesign.tables.text import FilePath, read_text
 
 FORMAT = "jaxdesign-design"
-VERSION = 2
+VERSION = 3
 
 
 def save(design: Claim, path: FilePath) -> None:
     """Write a design whole or not at all, in the oldest version that can hold it."""
-    c = design.certificate
-    first = isinstance(c.basis, Basis) and all(isinstance(one, NodeProof) for one in c.proofs)
     document = {
         "format": FORMAT,
-        "version": 1 if first and c.statement.space._parts[0].table is None else VERSION,
+        "version": _oldest_version(design.certificate),
         "problem": problem_data(design.certificate),
         "design": {
             "points": design.points,
@@ -41,6 +41,13 @@ def save(design: Claim, path: FilePath) -> None:
         "certificate": certificate_data(design.certificate),
     }
     write_whole(path, dumps(document) + "\n")
+
+
+def _oldest_version(c: Certificate) -> int:
+    if any(isinstance(one, CellProof) for one in c.proofs):
+        return 3
+    first = isinstance(c.basis, Basis) and all(isinstance(one, NodeProof) for one in c.proofs)
+    return 1 if first and c.statement.space._parts[0].table is None else 2
 
 
 def read_claim(path: FilePath) -> Claim:

@@ -1,18 +1,21 @@
 """The bases and the proofs of a certificate, to and from plain data.
 
-Version 1 has only adapted bases and proofs at nodes. Version 2 adds the other forms.
+Version 1 has only adapted bases and proofs at nodes. Version 2 adds products, and sparse proofs
+and lists. Version 3 adds cells.
 """
 
 from math import comb
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.algebra.products import ProductBasis, divisors
 from jaxdesign.errors import InputError
 from jaxdesign.files.strict_json import Entry
+from jaxdesign.proof.cells import LEAF, CellProof
 from jaxdesign.proof.coefficients import Cofactor, SparseProof, Square
 from jaxdesign.proof.inequality import PartProof
 from jaxdesign.proof.listed import ListProof
@@ -23,6 +26,8 @@ from jaxdesign.spec.limits import MAX_BYTES, MAX_DEGREE, check_limit
 _MAX_NODES = int((MAX_BYTES / (4 * 8)) ** 0.5)
 # The check expands a product of factors, whose size grows as a power of their number.
 _MOST_FACTORS = 2
+# Far more than a space can have. It only keeps the indices small.
+_MOST_CONSTRAINTS = 2**20
 
 
 def basis_data(basis: Basis | ProductBasis) -> dict[str, Any]:
@@ -40,6 +45,17 @@ def proof_data(proof: PartProof) -> dict[str, Any]:
             "terms": [
                 {"factors": list(map(int, factors)), "gram": gram} for factors, gram in terms
             ],
+        }
+    if isinstance(proof, CellProof):
+        mu = proof.multipliers
+        return {
+            "form": "cells",
+            "axes": list(proof.axes),
+            "splits": proof.splits,
+            "counts": np.diff(mu.indptr),
+            "constraints": mu.indices,
+            "multipliers": mu.data,
+            "nodes": proof.nodes,
         }
     if not isinstance(proof, SparseProof):
         return {"form": "list"}
@@ -80,7 +96,10 @@ def read_basis(
 def read_proof(entry: Entry, n: int, version: int) -> PartProof:
     if version == 1 or "form" not in entry.table():
         return _read_node_proof(entry, n)
-    if entry.table()["form"].text(("sparse", "list")) == "list":
+    form = entry.table()["form"].text(("sparse", "list", "cells")[:version])
+    if form == "cells":
+        return _read_cell_proof(entry, n)
+    if form == "list":
         entry.fields("form")
         return ListProof()
     _, products, terms, equalities = entry.fields("form", "products", "terms", "equalities")
@@ -133,6 +152,19 @@ def _read_cofactor(entry: Entry, n: int) -> Cofactor:
     equality, products, coefficients = entry.fields("equality", "products", "coefficients")
     elements = _read_products(products, n)
     return Cofactor(equality.integer(), elements, coefficients.vector(len(elements)))
+
+
+def _read_cell_proof(entry: Entry, n: int) -> CellProof:
+    _, axes, splits, counts, constraints, multipliers, nodes = entry.fields(
+        "form", "axes", "splits", "counts", "constraints", "multipliers", "nodes"
+    )
+    own_axes = axes.integers(None, 0, n - 1)
+    own_splits = splits.integers(None, LEAF, len(own_axes) - 1)
+    ends = np.r_[0, counts.integers(int((own_splits == LEAF).sum()), 0, _MOST_CONSTRAINTS).cumsum()]
+    columns = constraints.integers(ends[-1], 0, _MOST_CONSTRAINTS - 1)
+    shape = len(ends) - 1, columns.max(initial=-1) + 1
+    mu = sp.csr_array((multipliers.vector(ends[-1]), columns, ends), shape=shape)
+    return CellProof(tuple(own_axes.tolist()), own_splits, mu, nodes.matrix(None, n))
 
 
 def _read_adapted(entry: Entry, n: int) -> Basis:

@@ -114,6 +114,15 @@ class Entry:
             self.refuse(f"a list of {length} finite numbers")
         return np.array(self.value, dtype=float)
 
+    def integers(self, length: int | None, least: int, most: int) -> np.ndarray:
+        """A list of them, of any length if that is None."""
+        own = self.value if isinstance(self.value, list) else [None]
+        whole = all(type(one) is int and least <= one <= most for one in own)
+        if not whole or length not in (None, len(own)):
+            count = "" if length is None else f"{length} "
+            self.refuse(f"a list of {count}integers from {least} to {most}")
+        return np.array(own, dtype=int)
+
     def matrix(self, height: int | None, width: int | None) -> np.ndarray:
         """A list of rows. A size that is None is taken from the data."""
         rows = self.items()

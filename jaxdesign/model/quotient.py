@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxdesign.algebra import series
+from jaxdesign.algebra.exact import solve_linear
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.algebra.series import Ring, Series
@@ -46,7 +47,7 @@ class Quotient:
         tables = {axis: series.contrast_table(len(own)) for axis, own in self._allowed.items()}
         self.ring = Ring(tables | {i: series.level_table(own) for i, own in self._few.items()})
         shifted = [frame.shift(h) for h in piece.equalities]
-        self.solved, rest = _solve_linear(shifted, set(piece.levels))
+        self.solved, rest = solve_linear(shifted, set(piece.levels))
         self.equalities = [_unit(h) for h in rest]  # those that are left
 
     @cached_property
@@ -180,35 +181,3 @@ class Quotient:
 def _unit(terms: Terms) -> Terms:
     size = max(map(abs, terms.values()), default=1)
     return {exponent: c / size for exponent, c in terms.items()}
-
-
-def _solve_linear(
-    equalities: list[Terms], discrete: set[int]
-) -> tuple[dict[int, Terms], list[Terms]]:
-    """Gauss-Jordan elimination: some variables in terms of the rest, and the equalities left.
-
-    Each is solved for the continuous variable that it depends on most.
-    """
-    solved: dict[int, Terms] = {}
-    rest = []
-    for h in equalities:
-        if max(map(sum, h), default=0) == 1:
-            h = _substituted(h, solved)
-            free = [e for e in h if any(e) and e.index(1) not in discrete]
-            if pivot := max(free, key=lambda e: abs(h[e]), default=None):
-                value = {pivot.index(1): {e: -c / h[pivot] for e, c in h.items() if e != pivot}}
-                solved = {
-                    axis: _substituted(terms, value) for axis, terms in solved.items()
-                } | value
-                continue
-        rest += [h] if h else []
-    return solved, rest
-
-
-def _substituted(linear: Terms, values: dict[int, Terms]) -> Terms:
-    result: Terms = {}
-    for exponent, c in linear.items():
-        image = values.get(exponent.index(1)) if any(exponent) else None
-        for e, d in ({exponent: Fraction(1)} if image is None else image).items():
-            result[e] = result.get(e, 0) + c * d
-    return {exponent: c for exponent, c in result.items() if c}

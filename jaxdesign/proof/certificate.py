@@ -25,8 +25,8 @@ from jaxdesign.model.candidates import listing_of
 from jaxdesign.model.instance import Instance, Source
 from jaxdesign.model.survey import sample_for
 from jaxdesign.model.witnesses import determining
-from jaxdesign.proof.coefficients import SparseProof
-from jaxdesign.proof.inequality import Inequality, PartProof
+from jaxdesign.proof.cells import CellProof
+from jaxdesign.proof.inequality import PROVERS_CAUTION, Inequality, LevelProof, PartProof
 from jaxdesign.proof.listed import ListProof
 from jaxdesign.proof.nodes import NodeProof
 from jaxdesign.spec.statement import Statement
@@ -123,7 +123,9 @@ def rebuild(certificate: Certificate) -> Instance:
     if isinstance(c.basis, Basis) and c.basis.degree < c.statement.model.degree:
         raise InputError("The certificate is for a model of a lower degree.")
     domain = Domain.build(c.statement.space, c.parameters, c.boxes)
-    if any(isinstance(proof, NodeProof) for proof in c.proofs):
+    if any(isinstance(proof, NodeProof) for proof in c.proofs) or len(c.proofs) > len(
+        domain.pieces
+    ):
         domain = domain.by_labels(len(c.proofs)) or domain
     source = Source(c.statement, c.choice, c.parameters, domain, c.uniform)
     z = _fitting_points(c, source)
@@ -155,25 +157,29 @@ def least_bound(
     instance: Instance,
     dual: np.ndarray,
     multipliers: np.ndarray,
-    proofs: Sequence[SparseProof | ListProof],
+    proofs: Sequence[LevelProof],
 ) -> Bound:
     """The certificate with the least level that the check of these proofs allows."""
     # The check factors the dual again, with other rounding. Ridges a tenth above and below the
     # stored one cover that in the level of a list and in the polar function, which are monotone.
-    root, pairs = psd_root(lifted(dual)), zip(proofs, instance.domain.pieces, strict=True)
-    above = psd_root(lifted(dual, 1.1)) if isinstance(proofs[0], ListProof) else root
-    inequality = Inequality(instance, np.inf, above, multipliers)
+    root, pairs = lifted_root(dual), zip(proofs, instance.domain.pieces, strict=True)
+    above = lifted_root(dual, 1.1) if isinstance(proofs[0], ListProof) else root
+    inequality = Inequality(instance, np.inf, above, multipliers, PROVERS_CAUTION)
     level = max(proof.least_level(inequality, piece) for proof, piece in pairs)
     if not level < np.inf:
         return NO_BOUND
     level += _MARGIN * abs(level)
     certificate = certificate_of(instance, level, root @ root.T, multipliers, tuple(proofs))
-    return Bound(_log_ratio(instance, level, psd_root(lifted(dual, 0.9))), certificate)
+    return Bound(_log_ratio(instance, level, lifted_root(dual, 0.9)), certificate)
 
 
 def lifted(dual: np.ndarray, share: float = 1.0) -> np.ndarray:
     """The dual, without the eigenvalues of 0 that rounding leaves."""
     return dual + share * _RIDGE * np.trace(dual) * np.eye(len(dual))
+
+
+def lifted_root(dual: np.ndarray, share: float = 1.0) -> np.ndarray:
+    return psd_root(lifted(dual, share))
 
 
 def _log_ratio(instance: Instance, level: float, root: np.ndarray) -> float:
@@ -186,7 +192,8 @@ def _log_ratio(instance: Instance, level: float, root: np.ndarray) -> float:
 
 def _fitting_points(certificate: Certificate, source: Source) -> np.ndarray:
     """Points that determine the model's polynomials: the nodes, if the proof has any."""
-    if nodes := [proof.nodes for proof in certificate.proofs if isinstance(proof, NodeProof)]:
+    nodes = [one.nodes for one in certificate.proofs if isinstance(one, NodeProof | CellProof)]
+    if any(map(len, nodes)):
         return np.concatenate(nodes)
     domain, basis, rng = source.domain, certificate.basis, np.random.default_rng(0)
     if domain.pieces[0].table or any(isinstance(one, ListProof) for one in certificate.proofs):
@@ -198,7 +205,7 @@ def _fitting_points(certificate: Certificate, source: Source) -> np.ndarray:
 def _fixes_model(basis: Basis, z: np.ndarray) -> bool:
     """Whether the basis holds every polynomial of its degree, and its values at z settle them."""
     values = basis(z)
-    if not np.linalg.cond(values) <= _WORST_CONDITION:
+    if len(z) < values.shape[1] or not np.linalg.cond(values) <= _WORST_CONDITION:
         return False
     values, lower = values / np.linalg.norm(values, axis=1)[:, None], basis.degrees < basis.degree
     products = (z[:, :, None] * values[:, None, lower]).reshape(len(z), -1)

@@ -19,7 +19,7 @@ from jaxdesign.criteria.base import psd_root
 from jaxdesign.geometry.multipliers import Multiplier
 from jaxdesign.geometry.piece import Piece
 from jaxdesign.model.quotient import Quotient
-from jaxdesign.proof.inequality import CAUTION, EPSILON, UNDERFLOW, Inequality
+from jaxdesign.proof.inequality import CAUTION, EPSILON, UNDERFLOW, Inequality, LevelProof
 
 # An entry of the dual this far below the largest is bounded as it stands, and not expanded.
 _NEGLIGIBLE = 1e-13
@@ -44,7 +44,7 @@ class Cofactor(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SparseProof:
+class SparseProof(LevelProof):
     basis: np.ndarray  # (N, n): orders
     squares: tuple[Square, ...] = ()
     cofactors: tuple[Cofactor, ...] = ()
@@ -53,11 +53,7 @@ class SparseProof:
     def grams(self) -> tuple[np.ndarray, ...]:
         return tuple(square.gram for square in self.squares)
 
-    def holds(self, inequality: Inequality, piece: Piece) -> bool:
-        return self.least_level(inequality, piece) <= inequality.level
-
     def least_level(self, inequality: Inequality, piece: Piece) -> float:
-        """The level that these numbers prove, with an allowance for rounding; inf if none."""
         instance, products = inequality.instance, inequality.instance.regressors.basis
         if not (isinstance(products, ProductBasis) and piece.enclosure.proved):
             return np.inf

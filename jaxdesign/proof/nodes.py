@@ -52,8 +52,13 @@ def _is_unisolvent(instance: Instance, piece: Piece, proof: NodeProof) -> bool:
         and all(len(piece.levels[axis]) == 1 for axis in instance.statement.space._labels)
         and 2 * order >= instance.means.polynomials.degrees.max(initial=0)
         and len(proof.nodes) == piece.dimension(2 * order, len(proof.nodes))
-        and bool(np.abs(region.distances(proof.nodes)[0][:, m:]).max(initial=0) <= _ON_VARIETY)
+        and lies_on_variety(piece, proof.nodes)
     )
+
+
+def lies_on_variety(piece: Piece, nodes: np.ndarray) -> bool:
+    distances = piece.region.distances(nodes)[0][:, len(piece.inequalities) :]
+    return bool(np.abs(distances).max(initial=0) <= _ON_VARIETY)
 
 
 def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:

@@ -26,8 +26,8 @@ _MARGINS = (1e-9, 3e-8, 1e-6, 1e-4, 1e-2)
 _MULTIPLES = (1.0, 3.0, 10.0)
 _INTERIOR_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
 _INTERIOR_ITERATIONS = 1000
-# Seconds for the interior identity once the budget is spent: without it there is no bound at all.
-_GRACE = 3.0
+# Seconds for finishing a certificate once the budget is spent.
+GRACE = 2.0
 
 T = TypeVar("T")
 
@@ -132,7 +132,7 @@ def solve_interior(
     program: Program, start: np.ndarray, budget: Budget, read: Callable[[Solution], tuple[T, float]]
 ) -> T | None:
     """Solve just until `read` finds room: it gives an identity, and the share of the reward."""
-    own = budget.extended(_GRACE)
+    own = budget.extended(GRACE)
     run, interior = Run(program, start, own, _INTERIOR_ITERATIONS), None
     for tolerance in _INTERIOR_TOLERANCES:
         solution = run.advance(tolerance)
@@ -140,7 +140,7 @@ def solve_interior(
             break
         found, room = read(solution)
         interior = found if room > _MARGINS[-1] else interior
-        if room > WELL_INSIDE or run.exhausted or budget.expired:
+        if room > WELL_INSIDE or run.exhausted:
             break
     budget.iterations += own.iterations
     budget.work += own.work

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign.model.instance import Instance
 from jaxdesign.model.survey import Survey
 from jaxdesign.recovery import programs
 from jaxdesign.recovery.atoms import Atoms
@@ -136,13 +137,19 @@ def complete(
         fresh = found.take(heights > 1 + slack)
         if not fresh.size:
             return design, True
-        most = max(len(instance.regressors), design.support.size // 2)
-        support = Support.join([design.support, fresh.take(np.arange(min(fresh.size, most)))])
-        better = polish(instance, support, design.christoffel, budget)
+        better = with_peaks(instance, design, fresh, budget)
         if design.log_value > -np.inf and not better.log_value > design.log_value + slack**2:
             return design, True
         design = better
     return design, False
+
+
+def with_peaks(instance: Instance, design: Polished, peaks: Support, budget: Budget) -> Polished:
+    """The design, polished with the first of these maxima of its Christoffel polynomial."""
+    assert design.christoffel
+    most = max(len(instance.regressors), design.support.size // 2)
+    support = Support.join([design.support, peaks.take(np.arange(min(peaks.size, most)))])
+    return polish(instance, support, design.christoffel, budget)
 
 
 def draw_starts(hierarchy: Survey, near: Support | None = None) -> Support:

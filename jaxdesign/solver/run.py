@@ -44,10 +44,9 @@ class Budget:
         return self.deadline - time.monotonic()
 
     def extended(self, seconds: float) -> "Budget":
-        """A budget with nothing spent, which lasts that much longer than what is left of this."""
-        deadline = max(self.deadline, time.monotonic()) + seconds
+        """A budget with nothing spent, which lasts that much longer than this."""
         most_work = max(self.most_work - self.work, 0.0) + seconds
-        return Budget(deadline, self.max_iterations, None, self.tolerance, most_work)
+        return Budget(self.deadline + seconds, self.max_iterations, None, self.tolerance, most_work)
 
     @property
     def is_coarse(self) -> bool:
@@ -78,8 +77,16 @@ class Run:
         """Go on from these unknowns, keeping the duals."""
         self._state = jax.tree.map(np.asarray, self._state).moved(self._host, w)
 
-    def advance(self, tolerance: float, most: int | None = None) -> Solution:
-        """Go on to the tolerance, for at least one iteration and at most `most`."""
+    def advance(
+        self,
+        tolerance: float,
+        most: int | None = None,
+        look: Callable[[Solution], None] | None = None,
+    ) -> Solution:
+        """Go on to the tolerance, for at least one iteration and at most `most`.
+
+        `look` is shown the iterate after each stretch.
+        """
         stretch = ROUND * math.ceil(_STRETCH / self._cost / ROUND)
         end = min(self._limit, self.iterations + (most or self._limit))
         before = self._state.last
@@ -92,6 +99,8 @@ class Run:
             self._budget.work += self._cost * int(solution.iterations)
             if self._budget.watch:
                 self._budget.watch(int(solution.iterations), float(solution.residual))
+            if look:
+                look(solution)
             if not solution.residual > tolerance or self.iterations >= end or self._budget.expired:
                 break
         if most and solution.residual > tolerance and not self.exhausted:

@@ -1,0 +1,1 @@
+"""Seeded random problems, and an independent check of what jaxdesign says about them."""

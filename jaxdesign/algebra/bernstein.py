@@ -1,0 +1,95 @@
+"""Polynomials on [-1, 1]ᵏ, and their Bernstein coefficients on many boxes within it.
+
+On a box, a polynomial is a weighted mean of its coefficients, with weights that depend only on
+the point and the degrees. So no value of p + Σ μⱼ gⱼ there exceeds its largest coefficient, and the
+excess falls with the square of the box's width.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from math import comb, prod
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import dctn
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+def grid(degrees: Sequence[int]) -> np.ndarray:
+    """The Chebyshev points (ℓ, k) whose values determine a polynomial of these degrees."""
+    lines = [np.cos(np.pi * (np.arange(d + 1) + 0.5) / (d + 1)) for d in degrees]
+    return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(degrees))
+
+
+def places(degrees: Sequence[int]) -> np.ndarray:
+    """Where in a box each coefficient stands, as shares (ℓ, k) of its widths."""
+    return np.indices([d + 1 for d in degrees]).reshape(len(degrees), -1).T / np.maximum(degrees, 1)
+
+
+class Interpolants(NamedTuple):
+    """A stack of polynomials, each within its `errors` of the one that it stands for."""
+
+    coefficients: np.ndarray  # (m, t₁, …, tₖ), of products of Chebyshev polynomials
+    errors: np.ndarray  # (m,)
+    caution: float  # rounding is charged at this many times its estimate
+
+    @classmethod
+    def of(
+        cls, values: np.ndarray, errors: np.ndarray, degrees: Sequence[int], caution: float
+    ) -> "Interpolants":
+        """From values (m, ℓ) on the `grid`, which are off by up to `errors` (m,).
+
+        Those reach the rest of the box through the Lebesgue constant, Π (1 + 2/π · log tᵢ).
+        """
+        shape, axes = [d + 1 for d in degrees], range(1, len(degrees) + 1)
+        coefficients = dctn(values.reshape(-1, *shape), axes=axes) / prod(shape)
+        for axis in axes:
+            np.moveaxis(coefficients, axis, 0)[0] /= 2
+        own = caution * _EPSILON * sum(shape) * np.abs(values).max(axis=1, initial=0.0)
+        lebesgue = prod(1 + 2 / np.pi * np.log(t) for t in shape)
+        return cls(coefficients, lebesgue * (errors + own), caution)
+
+    def above(self, which: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
+        """For each box, the coefficients (ℓ,) of a polynomial that is nowhere below `which`.
+
+        `tables` has the `table` of each axis. An entry of order t is off by about t² roundings.
+        """
+        stack = self.coefficients[which]
+        tables = [table[:, :t] for table, t in zip(tables, stack.shape[1:], strict=True)]
+        sizes = [np.abs(table).max(axis=2, keepdims=True) for table in tables]
+        roundings = sum(table.shape[1] ** 2 + table.shape[2] for table in tables)
+        rounding = self.caution * _EPSILON * roundings * _contracted(np.abs(stack), sizes)[:, 0]
+        stack.reshape(len(stack), -1)[:, 0] += self.errors[which] + rounding
+        return _contracted(stack, tables)
+
+
+def table(low: np.ndarray, high: np.ndarray, degree: int) -> np.ndarray:
+    """The Bernstein coefficients of T₀, …, T_degree on each interval: (boxes, order, place).
+
+    Tₜ₊₁ = 2x·Tₜ − Tₜ₋₁, and a polynomial c of degree t times a line from a to b has the
+    coefficients (1 − s)·a·cⱼ + s·b·cⱼ₋₁, where s = j / (t + 1).
+    """
+    rows = [np.ones((len(low), 1)), np.stack([low, high], axis=1)]
+    for t in range(1, degree):
+        shares, row = np.arange(t + 2) / (t + 1), -rows[-2] @ _elevation(t - 1, t + 1)
+        row[:, :-1] += 2 * (1 - shares[:-1]) * low[:, None] * rows[-1]
+        row[:, 1:] += 2 * shares[1:] * high[:, None] * rows[-1]
+        rows.append(row)
+    return np.stack([rows[t] @ _elevation(t, degree) for t in range(degree + 1)], axis=1)
+
+
+@cache
+def _elevation(low: int, high: int) -> np.ndarray:
+    """Takes the coefficients of one degree to those of a higher one. Each column is a mean."""
+    matrix = np.zeros((low + 1, high + 1))
+    for i, j in np.ndindex(low + 1, high - low + 1):
+        matrix[i, i + j] = comb(low, i) * comb(high - low, j) / comb(high, i + j)
+    return matrix
+
+
+def _contracted(stack: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Each tensor times its own matrix on every axis. The axis that is done moves to the end."""
+    for one in tables:
+        stack = stack.reshape(len(one), one.shape[1], -1).mT @ one
+    return stack.reshape(len(stack), -1)

@@ -1,0 +1,108 @@
+"""The second way to finish: bound the design's own polynomial cell by cell.
+
+By the equivalence theorem, a design is optimal if its Christoffel polynomial is at most 1 on the
+space. Subdivision either proves that, or finds the support points that the design lacks.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.model.survey import Survey
+from jaxdesign.proof.prover import log_estimate
+from jaxdesign.proof.subdivision import Subdivision, suitable_axes
+from jaxdesign.recovery.peaks import maxima
+from jaxdesign.recovery.polish import Polished
+from jaxdesign.recovery.recover import with_peaks
+from jaxdesign.recovery.support import Support
+from jaxdesign.solver.run import Budget
+
+# So many of the highest cells are looked at after each round, and climbed from if one is too high.
+_LOOKED_AT, _CLIMBED = 64, 512
+_LOOK_SECONDS, _CLIMB_SECONDS = 2e-3, 0.05  # nominal
+# The goal stands this far into the tolerance, which leaves the check room for its own margins.
+_AIM = 0.9
+# A maximum that cannot be mended is bounded to this share of its height above 1.
+_NEAR = 0.05
+_MOST_ROUNDING = 1e-4
+
+
+class Divider:
+    """Keeps its cells from one turn to the next, as long as the design stays the same."""
+
+    def __init__(self, survey: Survey, slack: float) -> None:
+        self._survey, self._slack = survey, slack
+        self.latest: Subdivision | None = None
+        self.best: Subdivision | None = None  # the one with the lowest bound
+        self.work = 0.0  # the nominal seconds of all its turns
+        self._given_up = False  # on bettering the design, by the polynomial of `latest`
+
+    @cached_property
+    def axes(self) -> list[tuple[int, ...]] | None:
+        """None if the space cannot be divided."""
+        return suitable_axes(self._survey)
+
+    def run(self, design: Polished, budget: Budget, work: float) -> Polished:
+        """The design or a better one, once it is proved or that much more work is spent."""
+        before, stop = budget.work, budget.work + work
+        while self.axes and design.christoffel and budget.work < stop and not budget.expired:
+            if not (self.latest and self.latest.polynomial is design.christoffel):
+                self.latest, self._given_up = self._begun(design, design.christoffel, budget), False
+            cells = self.latest
+            if not self.axes:
+                break
+            found = exceeding(self._survey, cells, budget, stop)
+            if not self.best or cells.log_bound < self.best.log_bound:
+                self.best = cells
+            if found is None:
+                break
+            peaks, heights = found
+            if not self._given_up:
+                better = with_peaks(self._survey.instance, design, peaks, budget)
+                if better.christoffel and better.log_value > design.log_value + self._slack**2:
+                    design = better
+                    continue
+            self._given_up = True
+            cells.goal = heights[0] + max(_NEAR * (heights[0] - 1), self._slack / 2)
+        self.work += budget.work - before
+        return design
+
+    def _begun(self, design: Polished, polynomial: Christoffel, budget: Budget) -> Subdivision:
+        assert self.axes
+        at_one = log_estimate(self._survey.instance, 1.0, polynomial.root @ polynomial.root.T)
+        goal = float(np.exp(design.log_value + _AIM * self._slack - at_one))
+        cells = Subdivision(self._survey, self.axes, polynomial, goal, budget)
+        # On a thin region at a high degree, the polynomial is too large on the rest of the box.
+        if cells.rounding > _MOST_ROUNDING:
+            self.axes = None
+        cells.goal = max(goal, min(goal, 1.0) + 2 * cells.rounding)
+        return cells
+
+
+def exceeding(
+    survey: Survey, cells: Subdivision, budget: Budget, stop: float
+) -> tuple[Support, np.ndarray] | None:
+    """Refine until points above the goal turn up: those maxima and their heights, highest first.
+
+    None if the goal is proved, if nothing more can be, or if the work has reached `stop`.
+    """
+    instance, polynomial = survey.instance, cells.polynomial
+
+    def suspects(most: int) -> Support:
+        points, parts = cells.suspects(most)
+        return Support(points, parts, np.zeros(len(parts))).inside(instance)
+
+    while budget.work < stop and not budget.expired and cells.refine(budget):
+        budget.work += _LOOK_SECONDS
+        # No cell around a point can get a level below the point's height and the rounding.
+        limit, looked_at = cells.goal - cells.rounding, suspects(_LOOKED_AT)
+        if (high := looked_at.take(polynomial(instance, looked_at.points) > limit)).size:
+            budget.work += _CLIMB_SECONDS
+            climbed = maxima(instance, polynomial, suspects(_CLIMBED), budget)[0]
+            found = Support.join([climbed, high])
+            heights = polynomial(instance, found.points)
+            order = np.argsort(-heights, kind="stable")
+            order = order[heights[order] > limit]
+            return found.take(order), heights[order] + cells.rounding
+    return None
