@@ -1,7 +1,7 @@
 """Whether a design's claims hold, judged with none of jaxdesign's numerics.
 
 The model is evaluated in coded monomials b, and carried to the user's f = b·T by the binomial
-theorem. A rival design comes from column generation: SLSQP climbs the sensitivity, and sets weights.
+theorem. A rival design comes from column generation, with SLSQP for the maxima and the weights.
 """
 
 from dataclasses import dataclass

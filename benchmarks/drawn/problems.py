@@ -1,4 +1,4 @@
-"""Random problems. Each is drawn in coded variables u, and stated in raw units x = centre + half·u."""
+"""Random problems, drawn in coded variables u and stated in raw units x = centre + half·u."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

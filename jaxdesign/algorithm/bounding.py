@@ -18,8 +18,9 @@ from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.proof.certificate import Bound
+from jaxdesign.recovery.completion import complete, patience
 from jaxdesign.recovery.polish import Polished, polish
-from jaxdesign.recovery.recover import by_search, complete
+from jaxdesign.recovery.recover import by_search
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy
@@ -105,7 +106,11 @@ def _rough_design(orders: Orders, attempt: Attempt, design: Polished | None) -> 
     brief = replace(budget, most_work=stop)
     if design is None:
         design = polish(
-            survey.instance, by_search(survey, target, brief)[0].support, target.christoffel, brief
+            survey.instance,
+            by_search(survey, target, brief)[0].support,
+            target.christoffel,
+            brief,
+            patience=patience(survey.instance),
         )
     goal = attempt.estimate - _POINT / 2
     design = complete(survey, design, goal, _POINT / 10, brief, stop)[0]

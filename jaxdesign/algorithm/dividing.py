@@ -12,9 +12,9 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.survey import Survey
 from jaxdesign.proof.prover import log_estimate
 from jaxdesign.proof.subdivision import Subdivision, suitable_axes
+from jaxdesign.recovery.completion import mended
 from jaxdesign.recovery.peaks import maxima
 from jaxdesign.recovery.polish import Polished
-from jaxdesign.recovery.recover import with_peaks
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
@@ -58,11 +58,15 @@ class Divider:
             if found is None:
                 break
             peaks, heights = found
-            if not self._given_up:
-                better = with_peaks(self._survey.instance, design, peaks, budget)
-                if better.christoffel and better.log_value > design.log_value + self._slack**2:
-                    design = better
-                    continue
+            better = None if self._given_up else mended(self._survey, design, peaks, budget)
+            # Column generation that fell short once would only do so again.
+            if (
+                better
+                and better.christoffel
+                and not (design.generated and design.generated.gap > self._slack)
+            ):
+                design = better
+                continue
             self._given_up = True
             cells.goal = heights[0] + max(_NEAR * (heights[0] - 1), self._slack / 2)
         self.work += budget.work - before

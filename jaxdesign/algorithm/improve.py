@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.algorithm.orders import Orders
+from jaxdesign.recovery.completion import complete, patience
 from jaxdesign.recovery.polish import Polished, is_crowded, polish
-from jaxdesign.recovery.recover import Recovered, by_program, by_search, complete
+from jaxdesign.recovery.recover import Recovered, by_program, by_search
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 
@@ -129,7 +130,7 @@ def _offered(orders: Orders, attempt: Attempt, state: State, found: Recovered) -
     """The state with this support, polished, if that is better than its design."""
     instance, guess = orders.hierarchy.instance, attempt.target().christoffel
     with orders.clock("polish"):
-        design = polish(instance, found.support, guess, orders.budget)
+        design = polish(instance, found.support, guess, orders.budget, patience=patience(instance))
     if state.design is None or design.log_value > state.log_value + _SLACK**2:
         return replace(state, design=design, origin=found, looks_optimal=False)
     return state

@@ -4,6 +4,7 @@ The weights are optimised on a few of the points. The largest value of their dua
 the whole list is then a proof, and the points where it stands highest join the few.
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,9 +15,8 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.proof.certificate import Bound, least_bound
 from jaxdesign.proof.listed import ListProof
 from jaxdesign.proof.prover import AIM, log_estimate
-from jaxdesign.recovery.barrier import centre
-from jaxdesign.recovery.polish import Polished, polish, schedule
-from jaxdesign.recovery.quadratic import Merit
+from jaxdesign.recovery.completion import generated
+from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
@@ -24,8 +24,6 @@ _ROUNDS = 150
 # The highest points crowd around a few maxima. So this many are looked at, and those nearer to a
 # higher one than the second figure are left out.
 _LOOKED_AT, _SAME_MAXIMUM = 2048, 0.2
-# The barrier falls tenfold in each stage, so it needs these beside those of the smoothing.
-_FINE_STAGES = 10
 
 
 class Found(NamedTuple):
@@ -47,7 +45,8 @@ def run(candidates: Candidates, log_gap: float, budget: Budget) -> tuple[Polishe
     guess = Christoffel(np.eye(p) / p**0.5, np.zeros(len(instance.means)))
     found = Found(Polished(start, -np.inf), guess)
     found = _by_gradients(candidates, found, AIM * log_gap, budget)
-    found = _by_barrier(candidates, found, AIM * log_gap, budget)
+    if found.gap > AIM * log_gap and not budget.expired:
+        found = _by_barrier(candidates, found, budget)
     root, multipliers = found.polynomial
     proofs = [ListProof()] * len(instance.regions)
     return found.design, least_bound(instance, root @ root.T, multipliers, proofs)
@@ -69,36 +68,19 @@ def _by_gradients(candidates: Candidates, found: Found, allowed: float, budget: 
     return found
 
 
-def _by_barrier(candidates: Candidates, found: Found, allowed: float, budget: Budget) -> Found:
+def _by_barrier(candidates: Candidates, found: Found, budget: Budget) -> Found:
     """The dual is that of an interior point: for E, a singular optimum, or means hard to meet."""
-    fixed, rows = replace(candidates.instance, regions=()), candidates.start
-    support = Support.join([_rows(candidates, rows), found.design.support])
-    support = support._replace(weights=np.full(support.size, 1 / support.size))
-    root, multipliers = np.zeros_like(found.polynomial.root), np.zeros(len(fixed.means))
-    stages, share, stage = schedule(fixed), 0.1, 0
-    for _ in range(_ROUNDS):
-        if found.gap <= allowed or budget.expired or stage > len(stages) + _FINE_STAGES:
-            break
-        smoothing, penalty = stages[min(stage, len(stages) - 1)]
-        merit, mu = (
-            Merit(fixed, smoothing, root @ root.T, multipliers, penalty),
-            share / support.size,
-        )
-        support, value = centre(merit, support, mu, budget)
-        if value is None:
-            break
-        polynomial, design = Christoffel(value.expansion.root, value.multipliers), found.design
-        if share <= allowed:
-            weighty = support.take(support.weights > mu**0.5).normalised()
-            design = _polished(candidates, weighty, polynomial, budget)
-        found, heights = _updated(candidates, found, design, polynomial)
-        own = max(polynomial(fixed, support.points).max(), 1.0)
-        if (fresh := _peaks(candidates, heights / (own + share), len(root))).size:
-            support = Support.join([support, fresh._replace(weights=np.full(fresh.size, mu))])
-        else:
-            root, multipliers = polynomial
-            share, stage = max(share / 10, allowed / 100), stage + 1
-    return found
+
+    def oracle(polynomial: Christoffel, _: Support, __: float) -> tuple[Support, np.ndarray]:
+        peaks = _peaks(candidates, candidates.heights(polynomial), len(polynomial.root))
+        return peaks, polynomial(candidates.instance, peaks.points)
+
+    held = copy(candidates)
+    held.instance = replace(candidates.instance, regions=())
+    design = generated(held, found.design, _rows(candidates, candidates.start), oracle, budget)
+    if design is None or design.christoffel is None:
+        return found
+    return _updated(candidates, found, design, design.christoffel)[0]
 
 
 def _polished(

@@ -72,6 +72,10 @@ class Criterion(ABC):
         """A stand-in that is gentle enough to steer a search."""
         return self
 
+    def interior(self, share: float) -> "Criterion":
+        """A stand-in that is smooth at every regular M, and within this share at its maximum."""
+        return self
+
     def expand(
         self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
     ) -> Expansion | None:

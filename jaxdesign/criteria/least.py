@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxdesign.criteria.base import Criterion, Expansion, inverse_root
+from jaxdesign.criteria.base import Criterion, Expansion, inverse_root, triangle
 from jaxdesign.criteria.power import SHARPEST_Q, Power
 from jaxdesign.pytree import pytree
 
@@ -33,6 +33,9 @@ class LeastEigenvalue(Criterion):
 
     def smoothed(self) -> Power:
         return Power(np.float64(SHARPEST_Q), self.factor, self.log_scale)
+
+    def interior(self, share: float) -> "Barred":
+        return Barred(self.factor, self.log_scale, share / len(self.factor))
 
     def local(self, root: Any, xp: Any = np) -> Expansion:
         """That of the stand-in. The conditions of E's own optimum have its gradient as unknown."""
@@ -79,3 +82,45 @@ class LeastEigenvalue(Criterion):
         factor = whitening.T @ self.factor
         size = xp.linalg.norm(factor, 2)
         return replace(self, factor=factor / size, log_scale=self.log_scale - 2 * xp.log(size))
+
+
+@pytree
+@dataclass(frozen=True)
+class Barred(LeastEigenvalue):
+    """The maximum over t of log t + ν log det(M − t F Fᵀ), for an interior method on fixed points.
+
+    It has the same form in any units, however nearly singular they make the optimum.
+    """
+
+    nu: Any
+
+    @property
+    def smoothings(self) -> tuple[float, ...]:
+        return (0.0,)
+
+    def expand(
+        self, rows: np.ndarray, smoothing: float, centre: np.ndarray | None = None
+    ) -> Expansion | None:
+        """Let M = I and F Fᵀ = σ₁² diag(r), and let g = 1 − t σ₁² be the least slack. Then
+
+        the slacks are sₐ = 1 − rₐ + g rₐ,    and t is best where  ν (1 − g) Σ rₐ / sₐ = 1.
+        """
+        if (root := triangle(rows)) is None:
+            return None
+        inverse, nu = np.linalg.inv(root), self.nu
+        axes, sizes, _ = np.linalg.svd(inverse.T @ self.factor)
+        r, g = (sizes / sizes[0]) ** 2, nu / (1 + nu)
+        for _ in range(_ROOT_STEPS):  # The left side is convex in g, and too large at first.
+            ratios = r / (1 - r + g * r)
+            step = ((1 - g) * ratios.sum() - 1 / nu) / (ratios.sum() + (1 - g) * ratios @ ratios)
+            g += step
+            if step <= _ROOT_TOLERANCE * g:
+                break
+        slacks = 1 - r + g * r
+        barrier = np.log(slacks).sum() + 2 * np.log(np.abs(root.diagonal())).sum()
+        value = self.log_scale + np.log1p(-g) - 2 * np.log(sizes[0]) + nu * barrier
+        # In the frame that makes the slack I, and with t as the unit of its own change.
+        turned, p = (1 - g) * r / slacks, len(r)
+        coupling = np.diag(nu * turned / np.sqrt(1 + nu * turned @ turned))
+        frame = inverse @ axes / np.sqrt(slacks)
+        return Expansion(float(value), frame, np.full(p, nu), np.full((p, p), nu), coupling, 1.0)

@@ -37,13 +37,15 @@ def ascend(
     degree: int,
     *,
     steps: int | None = None,
+    reach: float = np.inf,
     xp: Any = np,
     loop: Loop = None,
 ) -> Any:
     """Points near local maxima of a polynomial of about twice this degree.
 
     `slope` gives its gradients in z, (ℓ, n), at any points. Variables with levels stay where they
-    are. The result may lie slightly outside a curved constraint, so project it.
+    are. The result may lie slightly outside a curved constraint, so project it. The first step
+    is no longer than `reach`.
     """
     n = z.shape[1]
     low, high = region.frame.outward(-1.0), region.frame.outward(1.0)
@@ -82,7 +84,9 @@ def ascend(
         z = xp.minimum(xp.maximum(at.z + move @ axes.T, low), high)
         return _Climb(z, length, direction, lengths(move, xp)[:, 0])
 
-    start = _Climb(z, xp.full((len(z), 1), _FIRST_STEP / degree), 0 * z, xp.ones(len(z)))
+    start = _Climb(
+        z, xp.full((len(z), 1), min(_FIRST_STEP / degree, reach)), 0 * z, xp.ones(len(z))
+    )
     count = steps or _STEPS_PER_VARIABLE * max(n, 2)
     return iterate(step, start, count, loop, lambda at: at.moved > _LAST_STEP).z
 

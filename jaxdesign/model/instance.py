@@ -55,10 +55,13 @@ class Means:
     def __len__(self) -> int:
         return len(self.is_equality)
 
+    def misses(self, means: np.ndarray) -> np.ndarray:
+        """How far each of these means is from what is required."""
+        return np.where(self.is_equality, np.abs(means), np.maximum(-means, 0.0))
+
     def violation(self, z: np.ndarray, weights: np.ndarray) -> float:
         """How far the design is from the required means, relative to their size on the box."""
-        means = weights @ self.polynomials.values(z)
-        return float(np.where(self.is_equality, np.abs(means), -means).max(initial=0.0))
+        return float(self.misses(weights @ self.polynomials.values(z)).max(initial=0.0))
 
 
 class Source(NamedTuple):

@@ -1,46 +1,67 @@
-"""Weights on fixed points by an interior method, for an optimum whose gradient is not unique.
+"""Weights on fixed points by an interior method, for an optimum that is degenerate or nearly singular.
 
 At the maximum of merit + μ Σ log wᵢ, every point has the sensitivity 1 − μ/wᵢ. So the gradient
 there is a dual that all the points obey, even if the optimum gives most of them no weight.
 """
 
 import numpy as np
+import scipy.linalg as sl
 
 from jaxdesign.recovery.newton import ROUNDING
 from jaxdesign.recovery.quadratic import Merit, Value
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
-_STEPS, _HALVINGS = 40, 30
-# The squared Newton decrement, over μ, at which the sensitivities are within a small share of μ/w.
-_CENTRED = 1e-3
-# A step takes a weight at most this share of the way to 0.
-_TO_BOUNDARY = 0.95
+_STEPS, _HALVINGS = 60, 20
+# The squared Newton decrement, over μ, at which the sensitivities are within a share of μ/w.
+_CENTRED = 0.05
+# A step takes a weight or a slack at most this share of the way to 0.
+_TO_BOUNDARY = 0.99
+# A slack stays within this factor of μ/w, so that the steps remain those of the barrier.
+_ASTRAY = 1e4
 
 
 def centre(
-    merit: Merit, support: Support, mu: float, budget: Budget
+    merit: Merit, support: Support, mu: float, budget: Budget, slacks: np.ndarray | None = None
 ) -> tuple[Support, Value | None]:
-    """Newton's method from positive weights. The merit's instance must hold the points fixed."""
-    value, still = merit(support), np.ones(support.size, bool)
+    """Newton's method from positive weights, on  gradient + s = 0  and  wᵢ sᵢ = μ.
+
+    With the slacks s as unknowns of their own, μ may fall far at once, and points may join. In
+    relative changes u = dw / w, and with H for minus the Hessian, a step solves
+
+        (W H W + W S) u = W·gradient + μ.
+    """
+    value, s = merit(support), mu / support.weights if slacks is None else slacks
     for _ in range(_STEPS):
         if value is None or budget.expired:
             break
-        w, model = support.weights, merit.quadratic(support, value, still, still)
-        budget.work += 5e-4 + 1e-10 * len(w) ** 3
-        # In relative changes u = dw / w:  (W H W + μ I) u = W·gradient + μ.
-        slope, values = w * model.gradient + mu, np.linalg.eigh(model.coupling * w * w[:, None])
-        step = values[1] @ (slope @ values[1] / (np.maximum(values[0], 0.0) + mu))
+        w = support.weights
+        gradient, system = merit.in_weights(support, value)
+        budget.work += 3e-4 + 2e-10 * len(w) ** 2 * (len(w) / 6 + 4 * len(value.expansion.shares))
+        slope = w * gradient + mu
+        system.flat[:: len(w) + 1] += w * s + ROUNDING * system.diagonal()
+        root, failed = sl.lapack.dpotrf(system.T, lower=1, overwrite_a=1, clean=0)
+        if failed:
+            break
+        step = sl.lapack.dpotrs(root, slope, 1)[0]
         if slope @ step <= _CENTRED * mu:
             break
-        length = min(1.0, _TO_BOUNDARY / max(-step.min(), ROUNDING))
+        length = _room(step)
         for _ in range(_HALVINGS):
             trial = support._replace(weights=w * (1 + length * step))
             found, barrier = merit(trial), mu * np.log1p(length * step).sum()
-            if found and found.merit + barrier >= value.merit - ROUNDING * (1 + abs(value.merit)):
+            least = value.merit + length * (slope @ step) / 10 - ROUNDING * (1 + abs(value.merit))
+            if found and found.merit + barrier >= least:
                 break
             length /= 2
         else:
             break
-        support, value = trial, found
+        change = mu / (w * s) - 1 - step
+        support, value, s = trial, found, s * (1 + _room(change) * change)
+        s = np.clip(s, mu / _ASTRAY / trial.weights, mu * _ASTRAY / trial.weights)
     return support, value
+
+
+def _room(change: np.ndarray) -> float:
+    """The share of these relative changes that keeps everything positive."""
+    return min(1.0, _TO_BOUNDARY / max(-change.min(), ROUNDING))

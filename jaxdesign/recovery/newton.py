@@ -19,6 +19,7 @@ _LEAST, _NEARLY_NEWTON, _FIRST, _MOST_EXACT, _MOST = 1e-12, 1e-6, 1e-2, 0.05, 1e
 _STEP_LENGTHS = (1.0, 0.3, 0.08)
 _MOST_WORK = 15.0  # nominal seconds
 _IDLE_STEPS = 3
+_POOR = 0.05  # of its first-order promise. A Newton step near a maximum gains half.
 _RELEASES = 8
 _SAME_POINT = 1e-4
 _SLACK = 1e-7
@@ -34,22 +35,37 @@ class _Step(NamedTuple):
     whole: bool
 
 
+class Maximum(NamedTuple):
+    support: Support
+    value: Value | None  # None for a singular start
+    model: Quadratic | None  # that of the last step
+    stalled: bool
+
+
 def maximise(
-    merit: Merit, support: Support, enough: float, steps: int, budget: Budget, *, warm: bool
-) -> tuple[Support, Value | None, Quadratic | None]:
-    """Take steps until one promises less than `enough`. The value is None for a singular start."""
-    damping, idle = _NEARLY_NEWTON if warm else _FIRST, 0
+    merit: Merit,
+    support: Support,
+    enough: float,
+    steps: int,
+    budget: Budget,
+    *,
+    warm: bool,
+    patience: float = np.inf,
+) -> Maximum:
+    """Take steps until one promises less than `enough`, or `patience` of them have been poor."""
+    damping, idle, poor = _NEARLY_NEWTON if warm else _FIRST, 0, 0
     value, model = merit(support), None
     stop = budget.work + _MOST_WORK
     for _ in range(steps):
-        if value is None or budget.expired or budget.work > stop:
+        if value is None or budget.expired or budget.work > stop or poor >= patience:
             break
         step = _advance(merit, support, value, damping, budget)
         if step is None:
             break
         # Steps that gain nothing end it too: the maximum is at a corner that the model misses.
         idle = idle + 1 if step.value.merit - value.merit <= _noise(value) else 0
-        support, value, model = step[:3]
+        kept = step.whole and step.value.merit - value.merit >= _POOR * step.gain - _noise(value)
+        support, value, model, poor = *step[:3], poor + (not kept)
         newton = step.exact and step.damping <= _NEARLY_NEWTON
         # A point of weight 0 stays while it may yet join.
         leaving = (support.weights == 0) & (model.gradient[: support.size] < 0)
@@ -58,9 +74,9 @@ def maximise(
             support, value = fewer, merit(fewer)
         elif (step.gain <= enough and (newton or enough > CONVERGED)) or idle >= _IDLE_STEPS:
             break
-        damping = min(step.damping / 10, abs(step.gain) ** 0.5) if step.whole else 2 * step.damping
+        damping = min(step.damping / 10, abs(step.gain) ** 0.5) if kept else 2 * step.damping
         damping = max(damping, _LEAST)
-    return support, value, model
+    return Maximum(support, value, model, poor >= patience)
 
 
 def is_slack(model: Quadratic) -> bool:

@@ -15,7 +15,7 @@ from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
 # Maxima nearer than this are one, reached from two starts.
-_SAME_MAXIMUM = 0.03
+SAME_MAXIMUM = 0.03
 # These steps, and one for each variable, bring a point near enough to a maximum for a rough design.
 _ROUGH_STEPS = 10
 # The nominal cost of a step, for each coordinate and constraint.
@@ -28,10 +28,12 @@ def maxima(
     starts: Support,
     budget: Budget | None = None,
     doubt: float = 0.0,
+    reach: float = np.inf,
 ) -> tuple[Support, np.ndarray]:
     """The distinct maxima reached from the starts, and their heights, highest first.
 
-    `doubt` is the error of those heights.
+    `doubt` is the error of those heights. With a `reach`, the starts are about that near to their
+    maxima, and are only brought a good deal nearer.
     """
     points, slope = starts.points.copy(), polynomial.slope(instance)
     degree, by_axes = (
@@ -44,7 +46,8 @@ def maxima(
             z = sweep(instance, polynomial, part, z, doubt)
         if not by_axes or not (region.split().plain | region.stepped).all():
             steps = _ROUGH_STEPS + z.shape[1] if budget and is_crowded(starts, budget) else None
-            z = ascend(region, slope, z, degree, steps=steps)
+            steps = steps if reach == np.inf else _ROUGH_STEPS + z.shape[1]
+            z = ascend(region, slope, z, degree, steps=steps, reach=reach)
             if budget and steps:
                 budget.work += _STEP_SECONDS * steps * z.size * len(region.equality)
             if by_axes:
@@ -52,5 +55,5 @@ def maxima(
         points[rows] = z
     found = Support(points, starts.parts, np.zeros(starts.size)).inside(instance)
     found = found.take(np.argsort(-polynomial(instance, found.points), kind="stable"))
-    found = found.merged(instance, _SAME_MAXIMUM)
+    found = found.merged(instance, SAME_MAXIMUM)
     return found, polynomial(instance, found.points)

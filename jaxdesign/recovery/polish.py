@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
+from jaxdesign.recovery.generation import Stage
 from jaxdesign.recovery.newton import CONVERGED, ROUNDING, is_slack, maximise
 from jaxdesign.recovery.quadratic import Merit
 from jaxdesign.recovery.reweighting import reweight
@@ -34,6 +35,8 @@ class Polished(NamedTuple):
     log_value: float  # -inf if it is singular or misses the required means
     christoffel: Christoffel | None = None  # its own, if the criterion has a gradient there
     slack: bool = False  # other supports nearby seem as good
+    stalled: bool = False  # Newton's method ran out of patience
+    generated: Stage | None = None  # where column generation ended, if that gave `christoffel`
 
     @classmethod
     def score(cls, instance: Instance, support: Support, met: float = MEANS_MET) -> "Polished":
@@ -67,11 +70,12 @@ def polish(
     budget: Budget,
     steps: int = STEPS,
     floor: float = -np.inf,
+    patience: float = np.inf,
 ) -> Polished:
     """Refine points and weights. Points may merge or vanish, and those of weight 0 may join.
 
     `christoffel` is a guess of the optimal one. The polish gives up as soon as log φ is seen to
-    stay below `floor`.
+    stay below `floor`, or when `patience` steps of a stage have fallen short of their promise.
     """
     start, smoothings = Polished.score(instance, support), instance.criterion.smoothings
     # Large multipliers mean that the constraints bind on a scale that much finer.
@@ -83,12 +87,12 @@ def polish(
         merit = Merit(instance, smoothing, root @ root.T, multipliers, penalty)
         enough = max(CONVERGED, _ROUGHLY * smoothing)
         if is_crowded(support, budget):
-            (support, value), model = (
-                reweight(merit, support, _STEP_SHARE * budget.tolerance, budget),
-                None,
-            )
+            support, value = reweight(merit, support, _STEP_SHARE * budget.tolerance, budget)
+            model, stalled = None, False
         else:
-            support, value, model = maximise(merit, support, enough, steps, budget, warm=stage > 0)
+            support, value, model, stalled = maximise(
+                merit, support, enough, steps, budget, warm=stage > 0, patience=patience
+            )
         if value is None:
             return start
         # A smoothed merit overstates the true one, in which the weights cost 1.
@@ -96,7 +100,7 @@ def polish(
             return start
         change = np.abs(value.multipliers - multipliers).max(initial=0.0)
         christoffel = Christoffel(value.expansion.root, value.multipliers)
-        if budget.expired or (last and change <= penalty * MEANS_MET / (100 * scale)):
+        if budget.expired or stalled or (last and change <= penalty * MEANS_MET / (100 * scale)):
             break
     result = Polished.score(instance, support)
     if result.log_value < start.log_value - 100 * ROUNDING:
@@ -105,4 +109,5 @@ def polish(
     missed = instance.means.violation(result.support.points, result.support.weights)
     if missed * np.abs(christoffel.multipliers).max(initial=0.0) > _GIVE_UP:
         result = result._replace(log_value=-np.inf)
-    return result._replace(christoffel=christoffel, slack=model is not None and is_slack(model))
+    slack = model is not None and is_slack(model)
+    return result._replace(christoffel=christoffel, slack=slack, stalled=stalled)

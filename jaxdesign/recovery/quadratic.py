@@ -98,6 +98,23 @@ class Merit:
         price = (moved - self.multipliers) @ (moved + self.multipliers) / (2 * self.penalty)
         return Value(float(expansion.value - mass - price), expansion, moved, basis)
 
+    def in_weights(self, support: Support, value: Value) -> tuple[np.ndarray, np.ndarray]:
+        """With the points held: the gradient, and minus the Hessian in relative changes dw / w."""
+        instance, expansion, w = self.instance, value.expansion, support.weights
+        f = value.basis @ (instance.regressors.span @ expansion.frame)
+        a = instance.means.polynomials.values(support.points)
+        gradient = f**2 @ expansion.shares + a @ value.multipliers - 1
+        f *= np.sqrt(w)[:, None]
+        coupled = ((f @ expansion.coupling) * f).sum(axis=1)
+        a = w[:, None] * a[:, instance.means.is_equality | (value.multipliers > 0)]
+        total = np.outer(-expansion.sign * coupled, coupled) + self.penalty * a @ a.T
+        for size, vector in _ranks(expansion.curvature):
+            term = (f * vector) @ f.T
+            term *= term
+            term *= size
+            total += term
+        return gradient, total
+
     def quadratic(
         self, support: Support, value: Value, stuck: np.ndarray, frozen: np.ndarray
     ) -> Quadratic:
@@ -156,11 +173,9 @@ def _criterion_hessian(
     The curvature has low rank, and each of its rank-one terms needs only inner products.
     """
     right = np.vstack([f, f[owners]])
-    values, vectors = np.linalg.eigh(expansion.curvature)
-    kept = np.abs(values) > _NEGLIGIBLE * np.abs(values).max()
     coupled = 2 * np.einsum("va,va->v", left @ expansion.coupling, right)
     total = np.outer(-expansion.sign * coupled, coupled)
-    for size, vector in zip(values[kept], vectors.T[kept], strict=True):
+    for size, vector in _ranks(expansion.curvature):
         scaled = left * (2 * size * vector)
         term = scaled @ left.T
         term *= (right * vector) @ right.T
@@ -168,3 +183,10 @@ def _criterion_hessian(
         term = scaled @ right.T
         total += term * (right @ (left * vector).T)
     return total
+
+
+def _ranks(curvature: np.ndarray) -> list[tuple[float, np.ndarray]]:
+    """The eigenvalues that count, with their vectors."""
+    values, vectors = np.linalg.eigh(curvature)
+    kept = np.abs(values) > _NEGLIGIBLE * np.abs(values).max()
+    return list(zip(values[kept], vectors.T[kept], strict=True))

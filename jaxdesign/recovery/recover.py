@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdesign.model.instance import Instance
 from jaxdesign.model.survey import Survey
 from jaxdesign.recovery import programs
 from jaxdesign.recovery.atoms import Atoms
 from jaxdesign.recovery.peaks import maxima
-from jaxdesign.recovery.polish import Polished, is_crowded, polish
+from jaxdesign.recovery.polish import Polished, is_crowded
 from jaxdesign.recovery.programs import Target
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.weights import fit
@@ -29,7 +28,6 @@ _PROGRESS, _PROGRESS_IF_CLOSE = 0.97, 0.5
 _THROW = (2.0, 10.0)
 _REDRAWN = 3.0
 _SEARCHES = 30
-_ROUNDS = 40
 _STARTS_PER_TERM = 8
 _MOST_STARTS = 4096
 _PROGRAM_WORK = 60.0  # nominal seconds
@@ -117,39 +115,6 @@ def _highest(heights: np.ndarray, spread: float, plenty: float) -> np.ndarray:
     if np.count_nonzero(heights >= top - narrow) > plenty:
         spread = min(spread, narrow)
     return heights >= min(top, 1.0) - spread
-
-
-def complete(
-    hierarchy: Survey, design: Polished, goal: float, slack: float, budget: Budget, stop: float
-) -> tuple[Polished, bool]:
-    """Add the support points that a design lacks: the maxima of its own Christoffel polynomial.
-
-    It ends when log φ reaches the goal, or at the work `stop`. It also ends, and returns True,
-    when no maximum stands above 1 + slack, which by the equivalence theorem looks optimal.
-    """
-    instance = hierarchy.instance
-    for _ in range(_ROUNDS):
-        spent = budget.expired or budget.work > stop
-        if spent or design.log_value >= goal or not design.christoffel:
-            break
-        starts = draw_starts(hierarchy, design.support)
-        found, heights = maxima(instance, design.christoffel, starts, budget)
-        fresh = found.take(heights > 1 + slack)
-        if not fresh.size:
-            return design, True
-        better = with_peaks(instance, design, fresh, budget)
-        if design.log_value > -np.inf and not better.log_value > design.log_value + slack**2:
-            return design, True
-        design = better
-    return design, False
-
-
-def with_peaks(instance: Instance, design: Polished, peaks: Support, budget: Budget) -> Polished:
-    """The design, polished with the first of these maxima of its Christoffel polynomial."""
-    assert design.christoffel
-    most = max(len(instance.regressors), design.support.size // 2)
-    support = Support.join([design.support, peaks.take(np.arange(min(peaks.size, most)))])
-    return polish(instance, support, design.christoffel, budget)
 
 
 def draw_starts(hierarchy: Survey, near: Support | None = None) -> Support:

@@ -59,6 +59,19 @@ class Support(NamedTuple):
 
         The distance is relative, between the values of the basis, so it suits any degree.
         """
+        first = self._leaders(instance, distance)
+        weights = np.bincount(first, self.weights, self.size)
+        return self._replace(weights=weights).take(first == np.arange(self.size))
+
+    def centred(self, instance: Instance, distance: float) -> "Support":
+        """The same, but they become their weighted mean, which may lie just outside."""
+        first, sums = self._leaders(instance, distance), np.zeros_like(self.points)
+        np.add.at(sums, first, self.weights[:, None] * (self.points - self.points[first]))
+        weights = np.bincount(first, self.weights, self.size)
+        points = self.points + sums / np.where(weights > 0, weights, 1.0)[:, None]
+        return Support(points, self.parts, weights).take(first == np.arange(self.size))
+
+    def _leaders(self, instance: Instance, distance: float) -> np.ndarray:
         features = [
             instance.regressors(self.points),
             instance.means.polynomials.values(self.points),
@@ -71,5 +84,4 @@ class Support(NamedTuple):
         first = (close | np.eye(self.size, dtype=bool)).argmax(axis=1) if self.size else self.parts
         while (first[first] != first).any():
             first = first[first]
-        weights = np.bincount(first, self.weights, self.size)
-        return self._replace(weights=weights).take(first == np.arange(self.size))
+        return first

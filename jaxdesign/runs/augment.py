@@ -145,7 +145,7 @@ def _completed(
             support, value = reweight(merit, support, _LEAST_GAIN, budget)
         else:
             enough = precision(merit.smoothing)
-            support, value, _ = maximise(merit, support, enough, STEPS, budget, warm=True)
+            support, value, *_ = maximise(merit, support, enough, STEPS, budget, warm=True)
         if value is None:
             return
         root = value.expansion.root

@@ -34,7 +34,7 @@ def refine(instance: Instance, support: Support, budget: Budget, steps: int = _S
     for stage, smoothing in enumerate(instance.criterion.smoothings):
         merit = _FixedWeights(instance, smoothing, centre, NO_MEANS, 1.0)
         enough = precision(smoothing)
-        support, value, _ = maximise(
+        support, value, *_ = maximise(
             merit, support, enough, min(steps, _STEPS), budget, warm=stage > 0
         )
         if value is None:

@@ -1,0 +1,132 @@
+"""The support points that a design lacks, which are the maxima of its own Christoffel polynomial.
+
+Newton's method takes them in, which is quick and exact. Where it stalls, column generation does.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from jaxdesign.model.christoffel import Christoffel
+from jaxdesign.model.instance import Instance
+from jaxdesign.model.survey import Survey
+from jaxdesign.recovery.generation import FIRST_SHARE, Oracle, generate, reduced, spanning
+from jaxdesign.recovery.peaks import SAME_MAXIMUM, maxima
+from jaxdesign.recovery.polish import Polished, is_crowded, polish
+from jaxdesign.recovery.recover import draw_starts
+from jaxdesign.recovery.support import Support
+from jaxdesign.solver.run import Budget
+
+_ROUNDS = 40
+# With more terms, the dense steps of column generation take longer than Newton's stalled ones.
+_MOST_GENERATED = 60
+# Newton's method has stalled after so many steps that fell short of their promise.
+_PATIENCE = 12
+# Shares of the tolerance: the gap of column generation, and the price of a shorter support.
+_GAP, _LOSS = 0.3, 0.15
+_NEAR_STARTS = 3  # for each term
+_CLIMB_SECONDS = 0.005  # nominal, for each variable; thrice that from fresh starts
+
+
+def patience(instance: Instance) -> float:
+    """How long Newton's method should struggle, given that column generation could take over."""
+    return _PATIENCE if len(instance.regressors) <= _MOST_GENERATED else np.inf
+
+
+def complete(
+    survey: Survey, design: Polished, goal: float, slack: float, budget: Budget, stop: float
+) -> tuple[Polished, bool]:
+    """Add points until log φ reaches the goal, or the work reaches `stop`.
+
+    It also ends, and returns True, when no maximum stands above 1 + slack, which by the equivalence
+    theorem looks optimal, or when those that do are of no help.
+    """
+    for _ in range(_ROUNDS):
+        spent = budget.expired or budget.work > stop
+        if spent or design.log_value >= goal or not design.christoffel:
+            break
+        starts = draw_starts(survey, design.support)
+        found, heights = maxima(survey.instance, design.christoffel, starts, budget)
+        fresh = found.take(heights > 1 + slack)
+        if not (fresh.size or design.stalled):
+            return design, True
+        better = mended(survey, design, fresh, budget)
+        if better is None or better.generated:
+            return better or design, True
+        design = better
+    return design, False
+
+
+def mended(survey: Survey, design: Polished, peaks: Support, budget: Budget) -> Polished | None:
+    """A better design or a better dual, given maxima that are too high. None if there is none."""
+    instance, polynomial = survey.instance, design.christoffel
+    assert polynomial
+    if not (design.stalled or design.generated):
+        most = max(len(instance.regressors), design.support.size // 2)
+        support = Support.join([design.support, peaks.take(np.arange(min(peaks.size, most)))])
+        better = polish(instance, support, polynomial, budget, patience=patience(instance))
+        if design.log_value == -np.inf or better.log_value > design.log_value + 1e-14:
+            return better
+    excess = polynomial(instance, peaks.points).max(initial=1.0) - 1
+    if patience(instance) == np.inf or is_crowded(design.support, budget) or budget.expired:
+        return None
+    if not design.stalled and excess < _GAP * budget.tolerance:
+        return None
+    share = min(excess, FIRST_SHARE) if design.generated else FIRST_SHARE
+    return generated(survey, design, peaks, partial(_climb, survey, budget), budget, share)
+
+
+def generated(
+    survey: Survey,
+    design: Polished,
+    peaks: Support,
+    oracle: Oracle,
+    budget: Budget,
+    share: float = FIRST_SHARE,
+) -> Polished | None:
+    """The dual that column generation finds from here, with the simplest design that suits it."""
+    instance, loss = survey.instance, _LOSS * budget.tolerance
+    cloud = Support.join([Support.on_part(k, z, 1.0) for k, z in enumerate(survey.clouds)])
+    known = design.generated.support if design.generated else design.support
+    start = Support.join([known, peaks, cloud.take(spanning(instance, cloud))])
+    start.weights[known.size :] = 0.0
+    stage = generate(instance, start, oracle, _GAP * budget.tolerance, budget, share)
+    if stage is None:
+        return None
+    best, floor = design, instance.log_value(stage.support.points, stage.support.weights) - loss
+    if design.log_value < floor or design.stalled:
+        best = _simplest(
+            instance, reduced(instance, stage, loss, budget), stage.polynomial, floor, budget
+        )
+    best = max(best, design, key=lambda one: one.log_value + loss * (one is best))
+    return Polished(best.support, best.log_value, stage.polynomial, generated=stage)
+
+
+def _simplest(
+    instance: Instance, support: Support, dual: Christoffel, floor: float, budget: Budget
+) -> Polished:
+    """Clusters of points stand for the one between them. So near to it, Newton's method may work."""
+    merged = support.centred(instance, SAME_MAXIMUM).inside(instance).normalised()
+    moved = polish(instance, merged, dual, budget, patience=_PATIENCE)
+    if moved.log_value >= floor:
+        return moved
+    held = Polished.score(instance, support)
+    if held.log_value == -np.inf:  # The required means are not yet exact.
+        held = polish(replace(instance, regions=()), support, dual, budget)
+    return max(moved, held, key=lambda one: one.log_value)
+
+
+def _climb(
+    survey: Survey, budget: Budget, polynomial: Christoffel, support: Support, reach: float
+) -> tuple[Support, np.ndarray]:
+    instance = survey.instance
+    starts = support.take(np.argsort(-support.weights, kind="stable")).merged(
+        instance, SAME_MAXIMUM
+    )
+    if reach == np.inf:
+        starts = Support.join([starts, draw_starts(survey)])
+    else:
+        starts = starts.take(np.arange(starts.size)[: _NEAR_STARTS * len(instance.regressors)])
+    budget.work += _CLIMB_SECONDS * starts.points.shape[1] * (3 if reach == np.inf else 1)
+    return maxima(instance, polynomial, starts, reach=reach)
