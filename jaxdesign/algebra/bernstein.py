@@ -14,17 +14,14 @@ import numpy as np
 from scipy.fft import dctn
 
 _EPSILON = float(np.finfo(float).eps)
+# Of a step. Even an axis at whose end the mean stands has neighbours there that count a little.
+_SPILL = 0.05
 
 
 def grid(degrees: Sequence[int]) -> np.ndarray:
     """The Chebyshev points (ℓ, k) whose values determine a polynomial of these degrees."""
     lines = [np.cos(np.pi * (np.arange(d + 1) + 0.5) / (d + 1)) for d in degrees]
     return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(degrees))
-
-
-def places(degrees: Sequence[int]) -> np.ndarray:
-    """Where in a box each coefficient stands, as shares (ℓ, k) of its widths."""
-    return np.indices([d + 1 for d in degrees]).reshape(len(degrees), -1).T / np.maximum(degrees, 1)
 
 
 class Interpolants(NamedTuple):
@@ -77,6 +74,33 @@ def table(low: np.ndarray, high: np.ndarray, degree: int) -> np.ndarray:
         row[:, 1:] += 2 * shares[1:] * high[:, None] * rows[-1]
         rows.append(row)
     return np.stack([rows[t] @ _elevation(t, degree) for t in range(degree + 1)], axis=1)
+
+
+def excess(
+    coefficients: np.ndarray, degrees: Sequence[int], columns: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where a mean of some coefficients stands in each box, and how far each axis puts it off.
+
+    `columns` and `weights` (boxes, r) define the mean. The results have the shape (boxes, k). In
+    steps between coefficients, with H for the second differences, one coefficient at i misses the
+    value there by Hₐₐ·i (d − i) / 2(d − 1), and a mean by half of H times their covariance.
+    """
+    d, rows = np.array(degrees), np.arange(len(columns))[:, None, None, None]
+    strides = np.r_[np.cumprod(d[:0:-1] + 1)[::-1], 1]
+    index = columns[:, :, None] // strides % (d + 1)
+    centres = (weights[:, :, None] * index).sum(axis=1)
+    # Each difference is between neighbours of a coefficient that has them on all sides.
+    inner = (np.minimum(np.maximum(index, 1), d - 1) @ strides)[:, :, None, None]
+    ahead, back = strides, strides * (d > 1)
+    a, b = np.ix_(range(len(d)), range(len(d)))
+    corners = (ahead[a], 0 * b), (0 * a, -back[b]), (0 * a, 0 * b), (ahead[a], -back[b])
+    values = [coefficients[rows, np.maximum(inner + i + j, 0)] for i, j in corners]
+    bends = np.abs(values[0] + values[1] - values[2] - values[3])
+    bends = np.where(a == b, np.abs(values[0] + values[1] - 2 * values[2]) * (d > 1), bends)
+    spreads = np.abs(index - centres[:, None]) + _SPILL
+    own = index * (d - index) / np.maximum(d - 1, 1) * bends.diagonal(axis1=2, axis2=3)
+    shares = own + spreads * (bends @ spreads[..., None])[..., 0]
+    return centres / d, (weights[:, :, None] * shares).sum(axis=1) / 2
 
 
 @cache

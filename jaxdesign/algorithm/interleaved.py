@@ -22,9 +22,10 @@ _HEAD_START = 30
 _PATIENCE, _PATIENCE_IF_TIGHT = 800, 3000
 # A solve ends after this many orders that gave no design, or over which the value did not fall.
 _FRUITLESS_ORDERS = 2
-# Subdivision begins once the orders cost these nominal seconds, or so many have been left behind.
-_COSTLY, _PATIENT_ORDERS = 0.5, 3
-_LAST_TURN = 10.0  # nominal seconds
+# Subdivision begins once an order has been left behind, or costs these nominal seconds. In the
+# plane, where orders are cheap and their certificates short, so many go first.
+_COSTLY, _PLANAR_ORDERS = 0.5, 3
+_COMPILATION, _LAST_TURN = 1.0, 10.0  # nominal seconds: of a new order, and after the last
 
 
 def run(orders: Orders, state: State) -> State:
@@ -54,13 +55,12 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
     if not orders.may_divide or orders.patient:
         return 0.0
     order, own = attempt.relaxation.order, orders.divider.work
-    coming = orders.next_order(order) if leaving else order
-    theirs = (
-        orders.budget.work - own + orders.hierarchy.nominal_seconds(coming or order, LOOK_EVERY)
-    )
-    if theirs < _COSTLY and len(state.estimates) < _PATIENT_ORDERS:
+    coming = (orders.next_order(order) if leaving else None) or order
+    theirs = orders.budget.work - own + orders.hierarchy.nominal_seconds(coming, LOOK_EVERY)
+    left_behind = len(state.estimates) + leaving
+    if theirs < _COSTLY and left_behind < (_PLANAR_ORDERS if orders.dimension <= 2 else 1):
         return 0.0
-    return max(theirs, _COSTLY) - own
+    return theirs + left_behind * _COMPILATION - own
 
 
 def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> State:

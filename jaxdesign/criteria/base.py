@@ -33,10 +33,17 @@ class Expansion(NamedTuple):
 
     def gradient(self, change: Any) -> Any:
         """The gradient of log φ at M + change, to first order."""
-        delta = self.frame.T @ change @ self.frame
-        coupled = self.sign * (self.coupling * delta).sum() * self.coupling
-        inner = self.shares * np.eye(len(delta)) - self.curvature * delta + coupled
-        return self.frame @ inner @ self.frame.T
+        inner = self._response(self.frame.T @ change @ self.frame)
+        return self.frame @ (self.shares * np.eye(len(inner)) + inner) @ self.frame.T
+
+    def root_after(self, delta: np.ndarray) -> np.ndarray:
+        """`root` after the change Δ, to first order: E·√s + √s·Eᵀ is the change of diag(s)."""
+        sums, roots = self.shares[:, None] + self.shares, self.shares**0.5
+        change = self._response(delta) * roots / np.where(sums > 0, sums, 1.0)
+        return self.frame @ (np.diag(roots) + change)
+
+    def _response(self, delta: Any) -> Any:
+        return self.sign * (self.coupling * delta).sum() * self.coupling - self.curvature * delta
 
 
 class Criterion(ABC):

@@ -7,6 +7,7 @@ import numpy as np
 from jaxdesign.errors import RecoveryError, TooLargeError
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
+from jaxdesign.proof.cells import CellProof
 from jaxdesign.proof.certificate import Bound, Certificate
 
 # exp of anything larger is within a few powers of ten of overflow.
@@ -49,8 +50,13 @@ class Claim:
         return self.value / self.upper_bound
 
     def christoffel(self, instance: Instance) -> Christoffel:
-        """The design's own polynomial where it is unique, and else the certificate's."""
-        if instance.criterion.smoothings[-1] == 0 and not len(instance.means):
+        """The design's own polynomial where it is unique, and else the certificate's.
+
+        Near a singular optimum its own is far less accurate than the one that cells have proved.
+        """
+        divided = any(isinstance(proof, CellProof) for proof in self.certificate.proofs)
+        unique = instance.criterion.smoothings[-1] == 0 and not len(instance.means)
+        if unique and not (divided and self.status == "optimal"):
             z = instance.domain.frame.inward(self.points)
             rows = instance.regressors(z) * np.sqrt(self.weights)[:, None]
             if expansion := instance.criterion.expand(rows, 0.0):

@@ -32,8 +32,8 @@ _ROUND_SECONDS, _CELL_SECONDS, _COEFFICIENT_SECONDS = 2e-3, 4e-6, 5e-9
 _VALUE_SECONDS = 3e-8  # of one polynomial of the basis at one point
 # A constraint of size 1 that stays above this on a cell gets no multiplier there.
 _SLACK = -1e-12
-# Even an axis on which the level sits at an end is halved once it is 30 times the widest other.
-_LEAST_SPREAD = 1e-4
+# Where no axis shows an excess, the widest is halved.
+_LEAST_EXCESS = 1e-10
 # No more is gained below this width: the excess over the true maximum is rounding.
 _NARROWEST = 1e-9
 
@@ -61,7 +61,7 @@ class _Tree:
     """The cells of one piece. `open` are the leaves that were above the goal when last asked."""
 
     def __init__(self, expansion: Expansion, goal: float, budget: Budget) -> None:
-        self.expansion, self._places = expansion, bernstein.places(expansion.degrees)
+        self.expansion = expansion
         self.count, self._closed, self._closed_level = 0, list[_Judged](), -np.inf
         self._halved: list[tuple[np.ndarray, np.ndarray]] = []  # numbers and places, by round
         whole = expansion.slices.whole
@@ -108,29 +108,22 @@ class _Tree:
         """New cells, with multipliers no worse than `start`."""
         expansion, widths = self.expansion, cells.high - cells.low
         levels, multipliers = np.empty(cells.size), np.zeros_like(start)
-        centres, spreads = np.empty_like(widths), np.empty_like(widths)
+        centres, excesses = np.zeros_like(widths), np.zeros_like(widths)
         for rows, which, heights, g in expansion.on(cells, expansion.lowest(cells) < _SLACK):
             found = minimax(heights, g, start[rows[:, None], which], goal)
             levels[rows], multipliers[rows[:, None], which] = found[:2]
-            centres[rows], spreads[rows] = self._moments(found.columns, found.weights)
+            high = found.levels > goal
+            total = heights[high] + (found.multipliers[high, None] @ g[high])[:, 0]
+            centres[rows[high]], excesses[rows[high]] = bernstein.excess(
+                total, expansion.degrees, found.columns[high], found.weights[high]
+            )
             budget.work += _COEFFICIENT_SECONDS * (heights.size + 2 * g.size)
         budget.work += _CELL_SECONDS * cells.size
-        scores = np.where(widths > _NARROWEST, (spreads + _LEAST_SPREAD) * widths**2, 0.0)
+        scores = np.where(widths > _NARROWEST, excesses + _LEAST_EXCESS * widths**2, 0.0)
         places = np.where(scores.any(axis=1), scores.argmax(axis=1), LEAF)
         numbers, self.count = self.count + np.arange(cells.size), self.count + cells.size
         levels = np.nan_to_num(levels, nan=np.inf, posinf=np.inf)
         return _Judged(numbers, cells, levels, multipliers, places, cells.low + widths * centres)
-
-    def _moments(self, columns: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where the level is held up, and a variance on each axis, to which its excess is due.
-
-        A coefficient at the share t of a width misses the value there by t(1 − t)/(degree − 1)
-        times half the second derivative, and a mixture of coefficients by its variance times that.
-        """
-        t, weights = self._places[columns], weights[:, :, None]
-        centres = (weights * t).sum(axis=1)
-        own = t * (1 - t) / np.maximum(np.array(self.expansion.degrees) - 1, 1)
-        return centres, (weights * ((t - centres[:, None]) ** 2 + own)).sum(axis=1)
 
 
 class Subdivision:

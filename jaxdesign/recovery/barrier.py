@@ -1,4 +1,4 @@
-"""Weights on fixed points by an interior method, for an optimum that is degenerate or nearly singular.
+"""Weights on fixed points by an interior method, for a degenerate or nearly singular optimum.
 
 At the maximum of merit + μ Σ log wᵢ, every point has the sensitivity 1 − μ/wᵢ. So the gradient
 there is a dual that all the points obey, even if the optimum gives most of them no weight.
@@ -7,6 +7,7 @@ there is a dual that all the points obey, even if the optimum gives most of them
 import numpy as np
 import scipy.linalg as sl
 
+from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.recovery.newton import ROUNDING
 from jaxdesign.recovery.quadratic import Merit, Value
 from jaxdesign.recovery.support import Support
@@ -14,7 +15,7 @@ from jaxdesign.solver.run import Budget
 
 _STEPS, _HALVINGS = 60, 20
 # The squared Newton decrement, over μ, at which the sensitivities are within a share of μ/w.
-_CENTRED = 0.05
+_CENTRED = 0.01
 # A step takes a weight or a slack at most this share of the way to 0.
 _TO_BOUNDARY = 0.99
 # A slack stays within this factor of μ/w, so that the steps remain those of the barrier.
@@ -22,16 +23,19 @@ _ASTRAY = 1e4
 
 
 def centre(
-    merit: Merit, support: Support, mu: float, budget: Budget, slacks: np.ndarray | None = None
-) -> tuple[Support, Value | None]:
-    """Newton's method from positive weights, on  gradient + s = 0  and  wᵢ sᵢ = μ.
+    merit: Merit, support: Support, before: float, mu: float, budget: Budget
+) -> tuple[Support, Christoffel | None]:
+    """Newton's method on  gradient + s = 0  and  wᵢ sᵢ = μ, from weights that suit the μ `before`.
 
     With the slacks s as unknowns of their own, μ may fall far at once, and points may join. In
     relative changes u = dw / w, and with H for minus the Hessian, a step solves
 
         (W H W + W S) u = W·gradient + μ.
+
+    Near a kink of φ the gradient is far more sensitive than the weights. So the dual that is
+    returned is the one that the next step predicts. It is None for a singular start.
     """
-    value, s = merit(support), mu / support.weights if slacks is None else slacks
+    value, s = merit(support), before / support.weights
     for _ in range(_STEPS):
         if value is None or budget.expired:
             break
@@ -45,7 +49,7 @@ def centre(
             break
         step = sl.lapack.dpotrs(root, slope, 1)[0]
         if slope @ step <= _CENTRED * mu:
-            break
+            return support, _predicted(merit, support, value, w * step)
         length = _room(step)
         for _ in range(_HALVINGS):
             trial = support._replace(weights=w * (1 + length * step))
@@ -59,7 +63,15 @@ def centre(
         change = mu / (w * s) - 1 - step
         support, value, s = trial, found, s * (1 + _room(change) * change)
         s = np.clip(s, mu / _ASTRAY / trial.weights, mu * _ASTRAY / trial.weights)
-    return support, value
+    return support, value and Christoffel(value.expansion.root, value.multipliers)
+
+
+def _predicted(merit: Merit, support: Support, value: Value, change: np.ndarray) -> Christoffel:
+    means = merit.instance.means
+    f = value.basis @ (merit.instance.regressors.span @ value.expansion.frame)
+    moved = value.multipliers - merit.penalty * change @ means.polynomials.values(support.points)
+    kept = means.is_equality | ((value.multipliers > 0) & (moved > 0))
+    return Christoffel(value.expansion.root_after((f.T * change) @ f), np.where(kept, moved, 0.0))
 
 
 def _room(change: np.ndarray) -> float:

@@ -106,9 +106,9 @@ def generated(
 def _simplest(
     instance: Instance, support: Support, dual: Christoffel, floor: float, budget: Budget
 ) -> Polished:
-    """Clusters of points stand for the one between them. So near to it, Newton's method may work."""
+    """A cluster of points stands for one between them. So near to it, Newton's method may work."""
     merged = support.centred(instance, SAME_MAXIMUM).inside(instance).normalised()
-    moved = polish(instance, merged, dual, budget, patience=_PATIENCE)
+    moved = polish(instance, merged, dual, budget, 2 * _PATIENCE, patience=_PATIENCE)
     if moved.log_value >= floor:
         return moved
     held = Polished.score(instance, support)
@@ -121,9 +121,8 @@ def _climb(
     survey: Survey, budget: Budget, polynomial: Christoffel, support: Support, reach: float
 ) -> tuple[Support, np.ndarray]:
     instance = survey.instance
-    starts = support.take(np.argsort(-support.weights, kind="stable")).merged(
-        instance, SAME_MAXIMUM
-    )
+    heaviest = np.argsort(-support.weights, kind="stable")
+    starts = support.take(heaviest).merged(instance, SAME_MAXIMUM)
     if reach == np.inf:
         starts = Support.join([starts, draw_starts(survey)])
     else:

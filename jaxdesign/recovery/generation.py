@@ -33,6 +33,8 @@ FIRST_SHARE = 0.1
 _SHARE_OF_GAP, _FALL = 0.3, 0.1
 # So many points for each term are kept, and these to spare. With fewer, a degenerate dual cycles.
 _POINTS_PER_TERM, _SPARE_POINTS = 8, 300
+# Fewer points go along the path again from this share, in so many stages.
+_RESTART, _RESTAGES = 1e-3, 4
 # The penalty on the required means, times the barrier's cost; and its limit, for rounding's sake.
 _PENALTY, _MOST_PENALTY = 10.0, 1e7
 
@@ -41,8 +43,7 @@ class Stage(NamedTuple):
     support: Support  # with many points of tiny weight
     polynomial: Christoffel
     gap: float  # between the support's value and the bound, if the oracle has missed no maximum
-    merit: Merit
-    mu: float
+    share: float  # about what the barrier costs of log φ
 
 
 def generate(
@@ -58,14 +59,14 @@ def generate(
     `share` is about how far its weights are from optimal.
     """
     support = start._replace(weights=(1 - share) * start.weights + share / start.size)
-    multipliers, slacks, gaps = np.zeros(len(instance.means)), None, [np.inf]
+    multipliers, gaps, before = np.zeros(len(instance.means)), [np.inf], share / start.size
     most, best = _POINTS_PER_TERM * len(instance.regressors) + _SPARE_POINTS, None
     for index in range(_ROUNDS):
         merit, mu = _merit(instance, share, multipliers), share / support.size
-        support, value = centre(merit, support, mu, budget, slacks)
-        if value is None:
+        support, polynomial = centre(merit, support, before, mu, budget)
+        if polynomial is None:
             break
-        polynomial = Christoffel(value.expansion.root, multipliers := value.multipliers)
+        multipliers = polynomial.multipliers
         # A maximum that is higher by the gap lies about its root away.
         for reach in (gaps[-1] ** 0.5 if index % _THOROUGH_EVERY else np.inf, np.inf):
             peaks, heights = oracle(polynomial, support, reach)
@@ -73,7 +74,7 @@ def generate(
             if gap > accuracy or reach == np.inf:
                 break
         if best is None or gap < best.gap:
-            best = Stage(support.normalised(), polynomial, gap, merit, mu)
+            best = Stage(support.normalised(), polynomial, gap, share)
         gaps.append(gap)
         idle = best.gap > min(gaps[:-_IDLE_ROUNDS], default=np.inf) / 2
         if not gap > accuracy or idle or budget.expired:
@@ -83,7 +84,7 @@ def generate(
         # A new point starts light, with the slack that the others of its weight have.
         light = np.full(fresh.size, mu / gap**0.5 / 10)
         support = Support.join([_useful(instance, support, most), fresh._replace(weights=light)])
-        slacks = mu / support.weights
+        before = mu
     return best
 
 
@@ -99,9 +100,18 @@ def reduced(instance: Instance, stage: Stage, loss: float, budget: Budget) -> Su
     support, count = stage.support, stage.support.size // 2
     floor = worth(support) - loss
     while count and not budget.expired:
-        rest = _useful(instance, support, support.size - count)
-        trial, value = centre(stage.merit, rest, stage.mu, budget)
-        if value and worth(trial.normalised()) >= floor:
+        trial, multipliers = (
+            _useful(instance, support, support.size - count),
+            stage.polynomial.multipliers,
+        )
+        shares = np.geomspace(max(_RESTART, stage.share), stage.share, _RESTAGES)
+        for last, share in zip(np.r_[shares[0], shares], shares, strict=False):
+            merit = _merit(instance, share, multipliers)
+            trial, dual = centre(merit, trial, last / trial.size, share / trial.size, budget)
+            if not dual or worth(trial.normalised()) + 3 * share < floor:
+                break
+            multipliers = dual.multipliers
+        if dual and worth(trial.normalised()) >= floor:
             support, count = trial, min(count, trial.size // 2)
         else:
             count //= 2
