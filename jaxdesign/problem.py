@@ -195,6 +195,9 @@ def _advice(design: Design, options: Options) -> str:
         "use recovery='auto'": options.recovery != "auto",
         "give every variable a range": not all(b.proved for b in design.certificate.boxes.values()),
     }
+    if design.value / design.upper_bound >= 1 - options.tol:
+        error = design.report.integration_error
+        limits = {f"use criteria.L, as the mean over the space is known only to {error:.0e}": True}
     tries = [action for action, applies in limits.items() if applies] or [
         "give a time_limit, which lifts the default cap on effort",
         "state separate pieces of the space as a union",

@@ -1,9 +1,12 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from jaxdesign import load
+from jaxdesign.cli import main
+from jaxdesign.geometry.piece import Piece
 from jaxdesign.proof.audit import verify
 from tests.saved_designs import changed, path_of, plus, times
 
@@ -99,3 +102,27 @@ def test_a_basis_too_skewed_to_fit_the_model_proves_nothing(scale):
     skewed = replace(c, basis=basis, dual=c.dual * np.outer(undo, undo))
     assert skewed.verify() == np.inf
     assert "model" in failures(replace(design, certificate=skewed))
+
+
+@pytest.mark.parametrize(
+    ("name", "check"),
+    [
+        ("rounded_line", "bound"),
+        ("lost_level", "bound"),
+        ("pinned", "bound"),
+        ("shared_face", "uniform"),
+    ],
+)
+def test_the_false_files_of_the_first_release_open_and_fail(name, check, capsys):
+    path = Path(__file__).parent / "false" / f"{name}.json"
+    assert check in failures(load(path))
+    assert main(["verify", str(path)]) == 1
+
+
+def test_nodes_that_the_algebra_undercounts_prove_nothing(monkeypatch):
+    """Some of the seven points on the line are taken for all of them, as that release did."""
+    design = load(Path(__file__).parent / "false" / "rounded_line.json")
+    monkeypatch.setattr(Piece, "dimension", lambda *_: len(design.certificate.proofs[0].nodes))
+    assert design.certificate.verify() == np.inf
+    monkeypatch.setattr("jaxdesign.proof.nodes._other_points", lambda *_: None)
+    assert design.certificate.verify() == pytest.approx(design.upper_bound)

@@ -4,9 +4,9 @@ It is done on `Poly`, whose monomials list only their factors and so cost nothin
 that they lack. The functions on `Terms`, the form that `spec` gives, go through that.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 from jaxdesign.algebra.groups import axes_of, monomial_axes
@@ -72,10 +72,14 @@ def degree_of(terms: Terms) -> int:
 
 def vanishing(roots: Iterable[Fraction], axis: int, n: int) -> Terms:
     """The monic polynomial in one of n variables with these roots."""
-    product: Poly = {(): Fraction(1)}
+    total: Poly = {(): Fraction(1)}
     for root in roots:
-        product = multiply(product, {(): -root, (axis,): 1})
-    return _terms(product, n)
+        total = multiply(total, {(): -root, (axis,): 1})
+    return _terms(total, n)
+
+
+def product(factors: Sequence[Terms], scale: Fraction) -> Terms:
+    return _terms(reduce(multiply, map(_poly, factors), {(): scale}), len(next(iter(factors[0]))))
 
 
 def shifted(terms: Terms, lines: Mapping[int, tuple[Fraction, Fraction]]) -> Terms:

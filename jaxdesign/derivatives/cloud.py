@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.geometry.ascent import ascend
 from jaxdesign.geometry.projection import project
 from jaxdesign.geometry.region import ON_BOUNDARY, Region
@@ -23,6 +24,9 @@ _ARRIVED = 1e-3
 _ASCENT_STEPS = 40
 # An ascent ends within the square of a step of a curved constraint, and each step squares that.
 _LANDING_STEPS = 3
+# A component that has just appeared is near a double root, where a step only halves the distance.
+_SCOUTS, _SCOUTING_STEPS = 160, 30
+_SCOUTED_BOXES = (1.0, 2.0, 4.0, 10.0, 100.0)  # as multiples of the part's own
 _TRACED: dict[str, Any] = {"xp": jnp, "loop": jax.lax.fori_loop}
 
 
@@ -43,6 +47,22 @@ class Cloud(NamedTuple):
         binding = self.inside[:, None] | region.equality
         z = project(region, self.points, self.held, binding, _CARRYING_STEPS, **_TRACED)[0]
         return z, violation(region, z) <= _ARRIVED
+
+
+def scouts(region: Region, frame: Frame, ranges: np.ndarray) -> Array:
+    """Points from all around the part, projected on it. They find components that no cloud had.
+
+    They start within the plain `ranges` (2, n), in the user's units, and in ever larger boxes.
+    """
+    rng, n = np.random.default_rng(0), ranges.shape[1]
+    shares = (rng.permuted(np.tile(np.arange(_SCOUTS), (n, 1)), axis=1).T + 0.5) / _SCOUTS
+    z = region.frame.outward((2 * shares - 1) * np.resize(_SCOUTED_BOXES, _SCOUTS)[:, None])
+    closed = np.isfinite(ranges).all(axis=0)
+    low, high = np.where(closed, ranges, 0.0)
+    ranged = closed & (np.arange(_SCOUTS) % 2 == 0)[:, None]
+    z = jnp.where(ranged, frame.inward(low + shares * (high - low)), z)
+    stride = jnp.maximum(jnp.abs(region.frame.inward(z)).max(axis=1) / 2, 1.0)
+    return project(region, z, steps=(0, _SCOUTING_STEPS), stride=stride, **_TRACED)[0]
 
 
 def violation(region: Region, z: Array) -> Array:

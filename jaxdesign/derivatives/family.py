@@ -12,6 +12,7 @@ from jax import Array
 from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.derivatives.cloud import Cloud, onto_variety
 from jaxdesign.derivatives.coefficients import Interpolant, evaluate
+from jaxdesign.derivatives.structure import Structure
 from jaxdesign.derivatives.template import Member
 from jaxdesign.derivatives.tracking import track
 from jaxdesign.derivatives.units import TracedUnits
@@ -50,6 +51,7 @@ class Family:
         self._limits = _mean_limits(instance)
         self._means = Interpolant.build([polynomial for polynomial, _, _ in self._limits], n)
         self._check()
+        self._structure = Structure(instance, layouts)
 
     @property
     def origin(self) -> np.ndarray:
@@ -61,10 +63,13 @@ class Family:
         frame = self.instance.domain.frame
         if not self.moves:
             return self.within(theta, frame)
-        frame, reached = track(self._regions, self.clouds, frame, self.origin, theta)
+        # Levels stay where they are, and so must the nodes on them.
+        fixed = np.any([region.stepped for region in self.instance.regions], axis=0)
+        frame, reached = track(self._regions, self.clouds, frame, fixed, self.origin, theta)
         # In a frame that has lost the space, a small residual would mean nothing.
         found = self.within(theta, frame)
-        return found._replace(defined=found.defined & reached)
+        same = self._structure.holds(theta, found.member.nodes)
+        return found._replace(defined=found.defined & reached & same)
 
     def within(self, theta: Array, frame: Frame) -> Located:
         """The member at θ in a given frame, differentiable in θ."""

@@ -80,7 +80,7 @@ class DesignFunction:
         located = self._family.locate(theta)
         instance = located.member.instance
         found, valid = stationary.newton(instance, self._active, self._start, _NEWTON_STEPS)
-        peaks, heights = self._peaks(instance, found)
+        peaks, heights = self._peaks(instance, located.frame, found)
         valid &= located.defined & (heights <= 1 + _SLACK).all()
         apart = jnp.abs(peaks[:, None] - found.points).max(axis=2).min(axis=1) > _SAME_PEAK
         alone = ~(apart & (heights >= 1 - _SLACK)).any()
@@ -88,16 +88,23 @@ class DesignFunction:
         design = jax.tree.map(lambda values: jnp.where(valid, values, jnp.nan), design)
         return design, (located.frame, found, valid), alone
 
-    def _peaks(self, instance: Instance, found: Unknowns) -> tuple[Array, Array]:
-        """Local maxima of the sensitivity, climbed from the carried clouds."""
+    def _peaks(self, instance: Instance, frame: Frame, found: Unknowns) -> tuple[Array, Array]:
+        """Local maxima of the sensitivity, climbed from the carried clouds and from afar."""
         dual, peaks, heights = stationary.dual_matrix(instance, found), [], []
 
         def height(z: Array) -> Array:
             return instance.sensitivity(z, dual, found.mean_multipliers, jnp)
 
-        degree = self._family.instance.regressors.basis.degree
-        for starts, region in zip(self._family.clouds, instance.regions, strict=True):
-            z = cloud.climb(region, height, starts.carried(region)[0], degree)
+        family = self._family
+        degree, pieces = family.instance.regressors.basis.degree, family.instance.domain.pieces
+        for starts, region, piece in zip(family.clouds, instance.regions, pieces, strict=True):
+            z = scouts = starts.carried(region)[0]
+            # A polytope stays in one piece.
+            if family.moves and any(g.degree > 1 for g in piece.part.polynomials):
+                ranges = np.array([*map(piece.part.plain_range, range(z.shape[1]))]).T
+                scouts = jnp.concatenate([z, cloud.scouts(region, frame, ranges)])
+            # The ascent stays within the box, so the scouts count where they land too.
+            z = jnp.concatenate([cloud.climb(region, height, scouts, degree), scouts[len(z) :]])
             peaks.append(z)
             heights.append(jnp.where(cloud.violation(region, z) <= ON_BOUNDARY, height(z), 0.0))
         return jnp.concatenate(peaks), jnp.concatenate(heights)

@@ -31,11 +31,13 @@ def track(
     regions: Callable[[Array, Frame], Sequence[Region]],
     clouds: Sequence[Cloud],
     frame: Frame,
+    fixed: np.ndarray,
     origin: np.ndarray,
     theta: Array,
 ) -> tuple[Frame, Array]:
     """Walk from the origin to θ, refitting the frame so that the carried clouds keep their box.
 
+    The frame stays as it is on the `fixed` axes.
     A cloud carried to a distant region in one step would collapse onto its nearest point.
     Also return whether θ was reached, which it is not if the space empties on the way.
     """
@@ -51,8 +53,10 @@ def track(
         z, arrived = map(jnp.concatenate, zip(*carried, strict=True))
         low = z.min(0, where=arrived[:, None], initial=jnp.inf)
         high = z.max(0, where=arrived[:, None], initial=-jnp.inf)
-        stretch = jnp.where(reach > _FLAT, (high - low) / 2 / np.maximum(reach, _FLAT), 1.0)
-        shift = (high + low) / 2 - stretch * middle
+        stretch = jnp.where(
+            ~fixed & (reach > _FLAT), (high - low) / 2 / np.maximum(reach, _FLAT), 1.0
+        )
+        shift = jnp.where(fixed & arrived.any(), 0.0, (high + low) / 2 - stretch * middle)
         fitted = Frame(guess.outward(shift), guess.half * stretch)
         small = (jnp.maximum(jnp.abs(shift), jnp.abs(stretch - 1)) <= _SMALL_MOVE).all()
         # The box may also jump, as when a component of the space vanishes.

@@ -13,6 +13,7 @@ from jaxdesign.geometry.combinations import Levels, combinations
 from jaxdesign.geometry.constraints import Rule
 from jaxdesign.geometry.enclosure import Enclosure, enclose
 from jaxdesign.geometry.enclosure.box import above, below
+from jaxdesign.geometry.pins import pins, thin
 from jaxdesign.spec import rounding
 from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.scalars import exact
@@ -33,13 +34,15 @@ def bound(
     A `claim` is returned in its place, and counts as proved only if it holds the box found.
     """
     box = _around_levels(rules, levels, names) if levels else _enclose(rules, [], [], names)
+    box = _pinned(rules, levels, box)
     if claim is None:
         return box
+    pinned = box.pins
     if levels and not _holds(claim, box) and max(map(len, levels.values())) <= MOST_ROOTS:
         # A claim may rest on exact algebra with all the constraints, those on levels alone too.
         with suppress(EmptySpaceError):
             box = _between_levels(rules, levels, levels, names, box)
-    return Enclosure(claim.low, claim.high, box.proved and _holds(claim, box))
+    return Enclosure(claim.low, claim.high, box.proved and _holds(claim, box), pinned)
 
 
 def bound_rows(rows: np.ndarray, claim: Enclosure | None = None) -> Enclosure:
@@ -59,6 +62,23 @@ def within(levels: Levels, box: Enclosure) -> dict[int, tuple[float, ...]]:
     if not all(kept.values()):
         raise EmptySpaceError
     return kept
+
+
+def _pinned(rules: Sequence[Rule], levels: Levels, box: Enclosure) -> Enclosure:
+    """The box with its pins, and as tight around them as floats allow."""
+    n, possible = len(box.low), within(levels, box)
+    if len(levels) == n:
+        return box
+    ranged = [rule for rule in rules if not rule.axes <= levels.keys()]
+    ranges = [s for a, own in possible.items() for s in _range(a, n, own, levels[a], widened=False)]
+    inequalities = ranges + [rule.terms for rule in ranged if not rule.is_equality]
+    first = {axis: rounding.meant(levels[axis], own[0]) for axis, own in possible.items()}
+    found = pins(inequalities, [rule.terms for rule in ranged if rule.is_equality], box, first)
+    low, high = box.low.copy(), box.high.copy()
+    for axis, value in found.items():
+        if high[axis] - low[axis] > thin(box)[axis]:
+            low[axis], high[axis] = below(value), above(value)
+    return Enclosure(low, high, box.proved, found)
 
 
 def _around_levels(rules: Sequence[Rule], levels: Levels, names: Sequence[str]) -> Enclosure:

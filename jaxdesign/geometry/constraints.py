@@ -12,6 +12,9 @@ from jaxdesign.spec import membership
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Polynomial, Terms
 
+# Of the size of a constraint's terms: pins that miss it by less were meant to meet it.
+_ROUNDING = Fraction(1, 10**14)
+
 
 class Rule(NamedTuple):
     """One constraint, both as it was written and expanded, in the user's units."""
@@ -51,11 +54,15 @@ class Face(NamedTuple):
             } | fresh
             if not fresh:
                 return cls(pinned, inequalities, equalities, possible)
+            before = inequalities + equalities
             inequalities, equalities = (
                 [fixed(p, fresh) for p in own] for own in (inequalities, equalities)
             )
-            possible &= all(axes_of(g) or sum(g.values()) >= 0 for g in inequalities)
-            possible &= all(axes_of(h) or not h for h in equalities)
+            for row, (old, new) in enumerate(zip(before, inequalities + equalities, strict=True)):
+                if new and not axes_of(new):
+                    [value] = new.values()
+                    miss = -value if row < len(inequalities) else abs(value)
+                    possible &= miss <= 0 or miss <= _ROUNDING * _size(old, fresh)
             inequalities, equalities = (
                 list(filter(axes_of, own)) for own in (inequalities, equalities)
             )
@@ -113,3 +120,8 @@ def _opposite(g: Terms, other: Terms) -> bool:
     ratios = (c / other[exponent] for exponent, c in g.items())
     first = next(ratios)
     return first < 0 and all(ratio == first for ratio in ratios)
+
+
+def _size(terms: Terms, values: Mapping[int, Fraction]) -> Fraction:
+    sizes = {exponent: abs(c) for exponent, c in terms.items()}
+    return sum(fixed(sizes, {axis: abs(v) for axis, v in values.items()}).values(), Fraction(0))

@@ -15,6 +15,7 @@ from jaxdesign.geometry.constraints import plain_bound, rules_of
 from jaxdesign.geometry.enclosure import Enclosure
 from jaxdesign.geometry.piece import Piece, empty_space
 from jaxdesign.geometry.region import Region
+from jaxdesign.geometry.switches import MOST_SLICES, by_switches
 from jaxdesign.spec import membership, rounding
 from jaxdesign.spec.space import Space
 
@@ -110,6 +111,24 @@ class Domain:
                 return None
             pieces += split
         return replace(self, pieces=tuple(pieces))
+
+    def by_switches(self) -> "Domain":
+        """The same space, cut wherever a level switches a range off."""
+        if len(self.pieces) > MOST_SLICES:
+            return self
+        pieces = tuple(one for piece in self.pieces for one in by_switches(piece, self.frame))
+        return replace(self, pieces=pieces) if len(pieces) > len(self.pieces) else self
+
+    def as_proved(self, count: int, by_labels: bool) -> "Domain":
+        """The cuts that a certificate with this many proofs was made on, if there are such.
+
+        Some forms of proof are always `by_labels`, and others may be.
+        """
+        if count == 0 or (count == len(self.pieces) and not (by_labels and self.labels.any())):
+            return self
+        cut = self.by_switches()
+        options = (None if by_labels else cut), cut.by_labels(count), self.by_labels(count)
+        return next((one for one in options if one and len(one.pieces) == count), self)
 
     def to_user(self, z: np.ndarray) -> np.ndarray:
         """Points in the user's units, with 0, plain bounds, levels and table rows hit exactly."""

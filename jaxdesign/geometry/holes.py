@@ -1,7 +1,8 @@
 """Holes too small for their constraint to show them in the coordinates of the whole part.
 
 On the square, x⁸ + y⁸ ≥ 0.01⁸ fails by 10⁻¹⁶ at most, which is rounding. In the hole's own box
-the same constraint fails by 1.
+the same constraint fails by 1. An odd power such as (x − y)³ ≥ 0 hides its edge likewise, and
+x − y shows it.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from jaxdesign.algebra.exact import degree_of
 from jaxdesign.algebra.groups import axes_of, restricted
 from jaxdesign.algebra.polynomials import Frame, Polynomials
+from jaxdesign.algebra.varieties import simple_roots
 from jaxdesign.errors import EmptySpaceError, UnboundedSpaceError
 from jaxdesign.geometry.enclosure import enclose
 from jaxdesign.geometry.linearised import lengths
@@ -52,8 +54,10 @@ def holes(inequalities: Sequence[Terms], rows: int) -> tuple[Hole, ...]:
     """The shallow holes among a region's first constraints, which are in its own coordinates."""
     found = []
     for row, g in enumerate(inequalities):
-        if frame := _frame(g):
-            polynomial = Polynomials.stack([frame.shift(g)], len(frame.half), unit=True)
+        simple = simple_roots(g)
+        whole = simple and Frame.around(*np.outer([-1.0, 1.0], np.ones(len(next(iter(g))))))
+        if frame := _frame(simple or g) or whole:
+            polynomial = Polynomials.stack([frame.shift(simple or g)], len(frame.half), unit=True)
             found.append(Hole(np.arange(rows) == row, frame, polynomial))
     return tuple(found)
 

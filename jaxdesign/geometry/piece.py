@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import prod
@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxdesign.algebra import dimension
 from jaxdesign.algebra.basis import Basis
-from jaxdesign.algebra.exact import vanishing
+from jaxdesign.algebra.exact import fixed
 from jaxdesign.algebra.groups import Group, axes_of, restricted, tied
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.errors import EmptySpaceError
@@ -21,12 +21,14 @@ from jaxdesign.geometry.bounding import MOST_ROOTS, bound, bound_rows, within
 from jaxdesign.geometry.combinations import combinations
 from jaxdesign.geometry.constraints import Face, Rule, split_pinched
 from jaxdesign.geometry.enclosure import Enclosure, pave
+from jaxdesign.geometry.pins import unstated
 from jaxdesign.geometry.region import Region
 from jaxdesign.geometry.table import Table
 from jaxdesign.messages import quote
+from jaxdesign.spec import rounding
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Terms
-from jaxdesign.spec.scalars import exact, number_text
+from jaxdesign.spec.scalars import number_text
 
 # The rank of the polynomials on this many points is found within a second or so.
 _MOST_RANKED = 4096
@@ -72,10 +74,11 @@ class Piece:
             levels = {axis: tuple(np.unique(rows[:, axis]).tolist()) for axis in levels}
             table = Table(rows, whole, tuple(levels))
         inequalities, pinched = split_pinched([r for r in rules if r.axes and not r.is_equality])
-        if box.proved and not (part.equalities or levels or pinched):
-            flat = np.flatnonzero(box.low == box.high).tolist()
-            pinched = [vanishing([exact(box.low[axis])], axis, n) for axis in flat]
         equalities = [r.terms for r in rules if r.is_equality and r.terms] + pinched
+        if box.pins:
+            single = {a: own[0] for a, own in levels.items() if len(own) == 1}
+            settled = {a: rounding.meant(part.levels[a], level) for a, level in single.items()}
+            equalities += unstated(box.pins, equalities, settled, n)
         region = region_rows.region(part, inequalities, equalities, levels, box, whole)
         return cls(index, part, rules, inequalities, equalities, levels, table, box, region)
 
@@ -85,7 +88,7 @@ class Piece:
         box = self.enclosure
         flat = np.flatnonzero((box.low == box.high) & box.proved).tolist()
         values = {axis: Fraction(box.low[axis]) for axis in flat if axis not in self.levels}
-        return Face.of(self.inequalities, self.equalities, values, self.levels)
+        return Face.of(self.inequalities, self.equalities, values | dict(box.pins), self.levels)
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
@@ -111,6 +114,24 @@ class Piece:
     def is_finite(self) -> bool:
         """Whether it is a table, or every variable has levels or is pinned."""
         return bool(self.table) or len(self.levels) + len(self.face.pinned) == len(self._axes)
+
+    @cached_property
+    def rounded_equalities(self) -> list[Terms]:
+        """Those on levels alone that hold only up to rounding, as x + y == π for sixths of π."""
+
+        def is_exact(h: Terms) -> bool:
+            axes = sorted(axes_of(h))
+            rules = [r._replace(is_equality=True) for r in self.rules if r.terms is h]
+            points = self._combinations(axes, rules, _MOST_RANKED)
+            every = [self.part.levels[axis] for axis in axes]
+            rows = (
+                map(rounding.meant, every, row)
+                for row in ([] if points is None else points.tolist())
+            )
+            return not any(fixed(h, dict(zip(axes, row, strict=True))) for row in rows)
+
+        on_levels = (h for h in self.equalities if axes_of(h) and axes_of(h) <= self.levels.keys())
+        return [] if self.table else [h for h in on_levels if not is_exact(h)]
 
     def combinations(self, axes: Sequence[int], limit: int) -> np.ndarray | None:
         """The feasible settings, in the user's units, of a group whose axes all have levels.
@@ -167,9 +188,8 @@ class Piece:
         for values in itertools.product(*(self.levels[axis] for axis in axes)):
             low, high = self.enclosure.low.copy(), self.enclosure.high.copy()
             low[axes] = high[axes] = values
-            pieces.append(
-                Piece.build(*known, None, Enclosure(low, high, self.enclosure.proved), whole)
-            )
+            box = replace(self.enclosure, low=low, high=high)
+            pieces.append(Piece.build(*known, None, box, whole))
         return pieces
 
     def halves(self, axis: int, whole: Frame) -> list["Piece"]:
@@ -248,6 +268,7 @@ class Piece:
             if points is not None and len(points):
                 z = Frame.around(points.min(axis=0), points.max(axis=0)).inward(points)
                 return np.bincount(Basis.orthonormal(z, degree).degrees).tolist()
+        equalities = [h for h in equalities if h not in self.rounded_equalities]
         few = [axis for axis, own in levels.items() if len(own) <= MOST_ROOTS]
         zeros = [region_rows.zeros(self.part, axis, levels[axis], n) for axis in few]
         # The last variables lead, so an equality that fixes a range's variable needs no reduction.

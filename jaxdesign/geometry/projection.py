@@ -37,6 +37,7 @@ def project(
     binding: Any = True,
     steps: tuple[int, int] = (HELD_STEPS, STEPS),
     fixed: np.ndarray | None = None,
+    stride: Any = 1.0,
     xp: Any = np,
     loop: Loop = None,
 ) -> tuple[Any, Any]:
@@ -44,7 +45,7 @@ def project(
 
     `steps` says for how many steps the `held` constraints count as equalities, and how many there
     are at most. Constraints that are not `binding` are ignored. Both broadcast to (ℓ, m). The
-    axes marked as `fixed` do not move.
+    axes marked as `fixed` do not move. No step is longer than `stride` half-widths of the box.
     """
     shape, traced = (len(z), len(region.equality)), loop is not None
     masks = [mask | xp.zeros(shape, bool) for mask in (held, binding)]
@@ -65,7 +66,7 @@ def project(
         move = Linearised(at.distances, normals, at.forced).bend(0 * at.z, xp, loop)
         # Past the half-width of the box the linear model means nothing.
         squares = dot(move, move, xp)
-        share = at.going / xp.sqrt(xp.maximum(squares, 1.0))
+        share = at.going / xp.sqrt(xp.maximum(squares / stride**2, 1.0))
         z = at.z + region.frame.half * move * share[:, None]
         closed = xp.where(at.forced, xp.abs(at.distances), -at.distances)
         after = arrive(z, count + 1, _OVERSHOOT * closed, at.held, at.binding)

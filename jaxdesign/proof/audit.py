@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdesign.algebra.products import ProductBasis
+from jaxdesign.criteria import doubt
 from jaxdesign.errors import DesignError, InputError
 from jaxdesign.messages import efficiency_text
 from jaxdesign.model.candidates import Candidates, listing_of
@@ -130,6 +131,7 @@ class _Audit:
         by_index = {piece.index: piece for piece in fresh.domain.pieces}
         for own, found in ((piece, by_index[piece.index]) for piece in stored.domain.pieces):
             widths = own.region.frame.half * stored.domain.frame.half
+            widths[[*own.face.pinned, *(a for a, v in own.levels.items() if len(v) == 1)]] = 0.0
             if (widths > _LOOSEST_BOX * found.region.frame.half * fresh.domain.frame.half).any():
                 return False, "a stored box is far larger than its part of the space"
         if stored.regressors.texts != fresh.regressors.texts:
@@ -165,8 +167,13 @@ class _Audit:
 
     def status(self) -> Finding:
         design = self.design
-        due = "optimal" if design.efficiency_bound >= 1 - design.tol else "uncertified"
-        detail = f"{efficiency_text(design.efficiency_bound)} at tol = {design.tol:g} is {due}"
+        efficiency = design.efficiency_bound
+        if design.status == "optimal" and self.certificate.choice.needs_uniform:
+            # The stated error is not taken on trust, and a new one may be a few times too large.
+            error = (self.fresh.instance.source.integration_error or 0.0) / _INTEGRATION_SLACK
+            efficiency = doubt.efficiency(design.value / design.upper_bound, error, design.tol)
+        due = "optimal" if efficiency >= 1 - design.tol else "uncertified"
+        detail = f"{efficiency_text(efficiency)} at tol = {design.tol:g} is {due}"
         return due == design.status, f"{detail}, and {design.status} is claimed"
 
     def _blend(self) -> tuple[np.ndarray, np.ndarray]:

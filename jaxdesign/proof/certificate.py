@@ -123,10 +123,7 @@ def rebuild(certificate: Certificate) -> Instance:
     if isinstance(c.basis, Basis) and c.basis.degree < c.statement.model.degree:
         raise InputError("The certificate is for a model of a lower degree.")
     domain = Domain.build(c.statement.space, c.parameters, c.boxes)
-    if any(isinstance(proof, NodeProof) for proof in c.proofs) or len(c.proofs) > len(
-        domain.pieces
-    ):
-        domain = domain.by_labels(len(c.proofs)) or domain
+    domain = domain.as_proved(len(c.proofs), any(isinstance(one, NodeProof) for one in c.proofs))
     source = Source(c.statement, c.choice, c.parameters, domain, c.uniform)
     z = _fitting_points(c, source)
     if not np.isfinite(c.basis(z) ** 2).all():

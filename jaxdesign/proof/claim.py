@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxdesign.criteria import doubt
 from jaxdesign.errors import RecoveryError, TooLargeError
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
@@ -47,7 +48,8 @@ class Claim:
     @property
     def efficiency_bound(self) -> float:
         """The design is at least this efficient."""
-        return self.value / self.upper_bound
+        error = self.report.integration_error if self.report else None
+        return doubt.efficiency(self.value / self.upper_bound, error, self.tol)
 
     def christoffel(self, instance: Instance) -> Christoffel:
         """The design's own polynomial where it is unique, and else the certificate's.
@@ -88,6 +90,7 @@ def assemble(
     # A design above its bound shows that rounding has spoilt one of the two.
     trusted = log_value <= bound.log_value < _LOG_RANGE
     value, upper = float(np.exp(log_value)), float(np.exp(bound.log_value)) if trusted else np.inf
-    status = "optimal" if value / upper >= 1 - tol else "uncertified"
+    efficiency = doubt.efficiency(value / upper, report.integration_error, tol)
+    status = "optimal" if efficiency >= 1 - tol else "uncertified"
     variables = instance.statement.space.variables
     return Claim(variables, points, weights, value, upper, status, bound.certificate, report, tol)

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.criteria.base import psd_root
+from jaxdesign.geometry.cloud import sample
 from jaxdesign.geometry.multipliers import Multiplier, factor_values, half_degree
 from jaxdesign.geometry.piece import Piece
 from jaxdesign.model.instance import Instance
@@ -18,6 +19,8 @@ from jaxdesign.proof.inequality import CAUTION, EPSILON, UNDERFLOW, Inequality
 
 # How far a node may lie from the variety.
 _ON_VARIETY = 1e-11
+# Between the nodes the identity holds to rounding, times their Lebesgue constant.
+_OTHER_POINTS, _SAME_IDENTITY = 200, 1e-8
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,17 @@ def lies_on_variety(piece: Piece, nodes: np.ndarray) -> bool:
     return bool(np.abs(distances).max(initial=0) <= _ON_VARIETY)
 
 
+def _other_points(instance: Instance, piece: Piece) -> np.ndarray | None:
+    """Points of the piece as the solver sees it, where that may differ from the exact variety.
+
+    Equalities and levels that rounding has moved, such as multiples of π, may meet in fewer points
+    than they were meant to. Too few nodes would then be asked for, and the identity fails off them.
+    """
+    if not piece.equalities or len(piece.equalities) + len(piece.levels) < 2:
+        return None
+    return sample(instance.domain, piece, _OTHER_POINTS, np.random.default_rng(0))
+
+
 def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
     """Whether σ₀ stays a sum of squares once it takes up what the identity misses by.
 
@@ -95,6 +109,10 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
     noise += off.max(axis=1, initial=0.0) * size * proof.basis.degree**2
     correction = (v.T * np.linalg.solve(kernel, misfit)) @ v
     noise += np.abs(((v @ correction) * v).sum(1) - misfit)
+    if (fresh := _other_points(instance, piece)) is not None:
+        v, misfit, size = sides(fresh)
+        if not (np.abs(((v @ correction) * v).sum(1) - misfit) <= _SAME_IDENTITY * size).all():
+            return False
     values = np.linalg.eigvalsh(first + correction)
     allowance = np.linalg.norm(noise) / np.sqrt(least) + len(first) * EPSILON * abs(values[-1])
     return bool(values[0] >= CAUTION * allowance + UNDERFLOW)

@@ -41,6 +41,8 @@ def survey_for(
     source: Source, options: Options, form: Form | None = None
 ) -> Candidates | NodeHierarchy | SparseHierarchy:
     """The problem, set up in the given form or else in the one that suits it."""
+    if form is None:
+        source = source._replace(domain=source.domain.by_switches())
     rng, form = np.random.default_rng(options.seed), form or choose_form(source, options)
     if form == "list":
         return Candidates(source, listing_of(source.domain), rng)
@@ -60,8 +62,10 @@ def choose_form(source: Source, options: Options) -> Form:
     return "sparse" if proved and _is_sparse(source, options) else "nodes"
 
 
-def form_to_continue(source: Source, options: Options) -> Form:
+def form_to_continue(source: Source, options: Options) -> Form | None:
     """The form for a problem that many like it will follow. Only the node form can be continued."""
+    if source.domain.by_switches() is not source.domain:
+        return None  # Its pieces are not those of its followers.
     form, degree = choose_form(source, options), max(source.statement.model.degree, 1)
     if form != "sparse" or _has_fine_levels(source.domain, degree):
         return form
@@ -101,6 +105,8 @@ def _is_worth_listing(source: Source) -> bool:
 def _is_sparse(source: Source, options: Options) -> bool:
     domain, degree, tied = source.domain, max(source.statement.model.degree, 1), _count_tied(source)
     n, pieces = len(domain.frame.half), domain.pieces
+    if any(piece.rounded_equalities and not piece.is_finite for piece in pieces):
+        return True  # Exact algebra cannot count the nodes that a proof needs.
     if domain.labels.any():
         # Labels are taken apart for the sake of the adapted bases.
         adapted = 0 < tied < _MANY_VARIABLES or _has_uneven_levels(domain, degree)

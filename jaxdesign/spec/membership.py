@@ -1,9 +1,6 @@
-"""Whether points lie in a space, to a tolerance that follows the units of each variable."""
+"""Whether points lie in a space, to a tolerance that follows its width along each axis."""
 
-import math
-import statistics
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 
 import numpy as np
 
@@ -11,21 +8,33 @@ from jaxdesign.spec import rounding
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Polynomial
 
-# A point counts as inside if moving each coordinate by this share of its size would bring it in.
+# A point counts as inside if moving each coordinate by this share of the width would bring it in.
 MEMBERSHIP_TOLERANCE = 1e-9
+# A coordinate far from 0 for its range is also off by a few units in its last place.
+_ROUNDING = 8 * float(np.finfo(float).eps)
+# A variable that has one value, or no bound, has this share of its size for a width, or of 1.
+_NO_WIDTH = 1e-3
 
 
 def contains(
     parts: Sequence[Part], points: np.ndarray, parameters: Mapping[str, float]
 ) -> np.ndarray:
     """Booleans of shape (...) for points of shape (..., n): whether each lies in some part."""
-    inside = np.zeros(points.shape[:-1], dtype=bool)
-    with np.errstate(all="ignore"):  # A point that overflows is outside, which is no error.
-        for part in parts:
+    shape, points = points.shape[:-1], points.reshape(-1, points.shape[-1])
+    if parts[0].table is not None:
+        return _in_table(parts[0], points, parameters).reshape(shape)
+    inside = np.zeros(len(points), dtype=bool)
+
+    def try_parts(widths: Sequence[np.ndarray | None]) -> None:
+        for part, own in zip(parts, widths, strict=True):
             if (undecided := ~inside).any():
-                test = _in_part if part.table is None else _in_table
-                inside[undecided] = test(part, points[undecided], parameters)
-    return inside
+                inside[undecided] = _in_part(part, points[undecided], own, parameters)
+
+    with np.errstate(all="ignore"):  # A point that overflows is outside, which is no error.
+        try_parts([None] * len(parts))
+        if not inside.all():
+            try_parts(_widths(parts, points.shape[1], parameters))
+    return inside.reshape(shape)
 
 
 def meets(
@@ -49,17 +58,26 @@ def meets(
     return miss <= 0
 
 
-def _in_part(part: Part, points: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
-    shape, points = points.shape[:-1], points.reshape(-1, points.shape[-1]).copy()
-    lengths = _typical_lengths(part, points.shape[-1], parameters)
-    steps = MEMBERSHIP_TOLERANCE * np.maximum(np.abs(points), lengths)
+def _in_part(
+    part: Part, points: np.ndarray, widths: np.ndarray | None, parameters: Mapping[str, float]
+) -> np.ndarray:
+    """Without `widths`, only the rounding of the coordinates is forgiven."""
+    points, sizes = points.copy(), np.abs(points)
+    lengths = 0 * sizes if widths is None else _NO_WIDTH * np.maximum(sizes, 1.0)
+    if widths is not None:
+        lengths = np.where(widths > 0, widths, lengths)
+    steps = MEMBERSHIP_TOLERANCE * lengths + _ROUNDING * sizes
     inside = np.isfinite(points).all(axis=-1)
     # A coordinate near a level stands for that level, which then meets a constraint or does not.
     for axis, levels in part.levels.items():
-        level = np.array(levels)[rounding.nearest(levels, points[:, axis])]
-        inside &= np.abs(points[:, axis] - level) <= steps[:, axis]
+        nearest = rounding.nearest(levels, points[:, axis])
+        level, gaps = np.array(levels)[nearest], np.diff(levels, prepend=-np.inf, append=np.inf)
+        # The small levels of a geometric series are told apart on their own scale.
+        own = np.maximum(np.abs(level), np.minimum(gaps[nearest], gaps[nearest + 1]))
+        near = np.minimum(steps[:, axis], (MEMBERSHIP_TOLERANCE + _ROUNDING) * own)
+        inside &= np.abs(points[:, axis] - level) <= near
         points[:, axis], steps[:, axis] = level, rounding.doubt(levels, level)
-    return _meet_all(part, inside, points, steps, parameters).reshape(shape)
+    return _meet_all(part, inside, points, steps, parameters)
 
 
 def _meet_all(
@@ -93,32 +111,28 @@ def chosen(part: Part, rows: np.ndarray, parameters: Mapping[str, float]) -> np.
 def _in_table(part: Part, points: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
     """A point near a row stands for that row, which the constraints then choose or do not."""
     assert part.table is not None
-    rows = part.row_finder(points.reshape(-1, points.shape[-1]))
+    with np.errstate(all="ignore"):
+        rows = part.row_finder(points)
     inside = rows >= 0
     inside[inside] = chosen(part, part.table[rows[inside]], parameters)
-    return inside.reshape(points.shape[:-1])
+    return inside
 
 
-def _typical_lengths(part: Part, n: int, parameters: Mapping[str, float]) -> np.ndarray:
-    """A size for each variable, which a coordinate near zero cannot supply by itself.
+def _widths(parts: Sequence[Part], n: int, parameters: Mapping[str, float]) -> list[np.ndarray]:
+    """Each part's along each axis, or the whole space's where it is flat; 0 if that has none."""
+    # Only the solver's box knows the width of a region that is not given by ranges.
+    from jaxdesign.geometry.widths import ends
 
-    A constraint suggests the length at which a pure power of the variable balances its lowest
-    term along that axis. The median discards the odd constraint that is nearly parallel to it.
-    """
-    logs: list[list[float]] = [[] for _ in range(n)]
-    for axis, levels in part.levels.items():
-        if sizes := [abs(level) for level in levels if level]:
-            logs[axis].append(math.log(statistics.median_high(sizes)))
-    for polynomial in part.polynomials:
-        terms = polynomial.terms(parameters)
-        for axis in polynomial.axes:
-            along = {power[axis]: c for power, c in terms.items() if sum(power) == power[axis]}
-            if len(along) > 1:
-                low, high = min(along), max(along)
-                logs[axis].append(_log_size(along[low] / along[high]) / (high - low))
-    fallback = [value for values in logs for value in values] or [0.0]
-    return np.exp([statistics.median_low(values or fallback) for values in logs])
+    key = tuple(parameters.items())
+    for part in parts:
+        if key not in part.known_ends:
+            part.known_ends.clear()
+            part.known_ends[key] = ends(part, n, parameters)
+    lows, highs = np.array([part.known_ends[key] for part in parts]).swapaxes(0, 1)
 
+    def width(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        real = np.isfinite(high - low) & (high - low > _ROUNDING * np.abs(high))
+        return np.where(real, high - low, 0.0)
 
-def _log_size(value: Fraction) -> float:
-    return math.log(abs(value.numerator)) - math.log(value.denominator)
+    own, whole = width(lows, highs), width(lows.min(axis=0), highs.max(axis=0))
+    return list(np.where(own > 0, own, whole))

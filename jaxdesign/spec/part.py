@@ -82,6 +82,11 @@ class Part:
         assert self.table is not None
         return RowFinder(self.table)
 
+    @cached_property
+    def known_ends(self) -> dict[tuple, tuple[np.ndarray, np.ndarray]]:
+        """The corners of its box, by the parameter values that they were last found for."""
+        return {}
+
     def plain_range(self, axis: int) -> tuple[float, float]:
         """The limits that constraints such as x <= 2, which hold no other name, put on an axis."""
         return self._plain_ranges.get(axis, (-math.inf, math.inf))

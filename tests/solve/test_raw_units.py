@@ -89,3 +89,8 @@ def test_a_weight_matrix_keeps_its_rank_in_large_units():
     design = jd.optimal_design(jd.Space({"x": (0, 1e5)}), 2, criterion)
     assert np.linalg.matrix_rank(np.vander(design.points[:, 0] / 1e5, 3)) == 3
     assert design.value == pytest.approx(1.0, 1e-6)
+
+
+def test_runs_just_past_a_short_range_of_large_numbers_are_outside():
+    problem = jd.Problem(jd.Space({"t": (1.7e9, 1.7e9 + 10)}), 1)
+    assert problem.evaluate([1.7e9 - 1.5, 1.7e9 + 11.5]).outside == (1, 2)

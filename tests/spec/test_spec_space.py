@@ -96,6 +96,29 @@ def test_membership_follows_the_units_of_each_variable():
     assert box.contains(points).tolist() == [True, False, False, False]
 
 
+EPOCH = 1.7e9
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        Space({"t": (EPOCH, EPOCH + 10)}),
+        Space({"t": ("a", "a + 10")}, parameters={"a": EPOCH}),
+        Space(["t"], ["(t - 1700000005)^2 <= 25"]),
+        Space({"t": Levels(EPOCH, EPOCH + 10)}),
+        Space({"t": (0, 10)}) | Space({"t": (EPOCH, EPOCH + 10)}),
+    ],
+)
+def test_membership_follows_the_width_and_not_the_size(space):
+    offsets = np.array([-1.5, -1e-4, 0, 10 + 5e-7, 10 + 1e-4, 11.5])
+    assert space.contains(EPOCH + offsets).tolist() == [False, False, True, True, False, False]
+
+
+def test_small_levels_of_a_geometric_series_are_told_apart():
+    space = Space({"x": Levels(1e-3, 1, 1e9)})
+    assert space.contains([1e-3, 1.1e-3, 0.5, 1 + 1e-12]).tolist() == [True, False, False, True]
+
+
 def test_membership_takes_single_points_flat_lists_and_named_columns():
     assert Space({"x": (0, 1)}).contains([0.5, 2]).tolist() == [True, False]
     box = Space({"x": (0, 1), "y": (5, 6)})

@@ -1,8 +1,8 @@
 """A box that only shrinks, and the outward rounding of exact bounds to floats."""
 
 import sys
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from math import inf, isfinite, isinf, nextafter
 
@@ -22,6 +22,8 @@ class Enclosure:
     low: np.ndarray
     high: np.ndarray
     proved: bool
+    # The exact value of each variable without levels that has only one, where that was looked for.
+    pins: Mapping[int, Fraction] = field(default_factory=dict)
 
 
 def empty_space() -> EmptySpaceError:

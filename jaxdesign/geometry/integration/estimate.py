@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdesign.geometry.integration.measure import Integrand, Measure, Moments, relative_sizes
-from jaxdesign.geometry.integration.plan import NoUniformLawError, Plan
+from jaxdesign.geometry.integration.plan import CONFIDENCE, NoUniformLawError, Plan
 
 # Enough to estimate an error within a third. More would shorten each trial's Sobol sequence.
 TRIALS = 8
-# The stated error is this many standard errors: Student's 99% point for that many trials.
-CONFIDENCE = 3.5
 # With fewer points for each function, a moment matrix is mostly noise.
 _POINTS_PER_FUNCTION = 4
 
