@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb, arb_mat, fmpq
 
-from jaxdesign.rigorous import nodes, sparse
+from jaxdesign.rigorous import cells, nodes, sparse
 from jaxdesign.rigorous import polynomials as poly
 from jaxdesign.rigorous.factors import Factors
-from jaxdesign.rigorous.matrices import balls, entries, rational
-from jaxdesign.rigorous.model import dual_root, values_at
+from jaxdesign.rigorous.matrices import balls, entries, near_root, rational, rational_matrix
+from jaxdesign.rigorous.model import dual_root, orders_of, values_at
 from jaxdesign.rigorous.outcomes import NotCovered, NotProved, check_size
 from jaxdesign.rigorous.polynomials import Poly
 from jaxdesign.rigorous.problem import ExactProblem, Piece
@@ -37,6 +37,7 @@ def prove_bound(problem: ExactProblem, bound: float) -> None:
     polar = criterion.polar(root)
     if not (polar > 0 and polar.is_finite()):
         raise NotProved("the certificate's dual matrix bounds nothing")
+    dual = rational_root * rational_root.transpose()
     level = (polar * bound).lower().fmpq()
     ceiling = problem.coordinates.ring.constant(level)
     for (a, is_fixed), y in zip(problem.means, certificate["multipliers"].tolist(), strict=True):
@@ -47,8 +48,8 @@ def prove_bound(problem: ExactProblem, bound: float) -> None:
                 _try_points(problem, piece.slices, root, ceiling)
             else:
                 f = [one.on(piece.slices[0].labels) for one in model]
-                slack = ceiling - poly.quadratic_form(rational_root * rational_root.transpose(), f)
-                _prove_piece(piece, slack, level - rational(certificate["level"]))
+                slack = ceiling - poly.quadratic_form(dual, f)
+                _prove_piece(problem, piece, slack, ceiling, level)
     except NotProved:
         if polar.rad() > SHARP * polar.mid():
             raise NotCovered("the criterion is too ill-conditioned in these units") from None
@@ -74,7 +75,9 @@ def _try_points(problem: ExactProblem, slices: list[Slice], root: arb_mat, ceili
                 raise NotProved(f"the certificate's polynomial exceeds its level at {x}")
 
 
-def _prove_piece(piece: Piece, slack: Poly, spare: fmpq) -> None:
+def _prove_piece(
+    problem: ExactProblem, piece: Piece, slack: Poly, ceiling: Poly, level: fmpq
+) -> None:
     if piece.proof is None or piece.box is None:
         raise NotProved("a part of the space has no proof")
     form = piece.proof.get("form", "nodes")
@@ -85,11 +88,26 @@ def _prove_piece(piece: Piece, slack: Poly, spare: fmpq) -> None:
         return
     factors = Factors(piece.slices, piece.box["low"], piece.box["high"])
     if form == "nodes":
-        nodes.prove(slack, spare, piece.proof, factors)
+        nodes.prove(slack, level - rational(problem.certificate["level"]), piece.proof, factors)
     elif form == "sparse":
         sparse.prove(slack, piece.proof, factors)
+    elif form == "cells":
+        cells.prove(slack, _as_stored(problem, slack, ceiling), piece.proof, factors)
     else:
         raise NotCovered(f"a proof has the form {form!r}")
+
+
+def _as_stored(problem: ExactProblem, slack: Poly, ceiling: Poly) -> cells.Stored:
+    """An adapted basis agrees with the regressors only where the equalities hold."""
+    basis, n = problem.certificate["basis"], len(problem.coordinates.z)
+    if "products" in basis:
+        return cells.Stored(slack, orders_of(basis["products"], n), problem.by_labels)
+    if any(part.equalities for part in problem.parts):
+        root = rational_matrix(near_root(problem.certificate["weight"]))
+        b = problem.coordinates.adapted(basis)
+        slack = ceiling - poly.quadratic_form(root * root.transpose(), b)
+    powers = ((len(basis["steps"]) + 1) * np.eye(n, dtype=int)).tolist()
+    return cells.Stored(slack, list(map(tuple, powers)), problem.by_labels)
 
 
 def _is_positive(polynomial: Poly) -> bool:

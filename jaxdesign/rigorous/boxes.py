@@ -10,7 +10,7 @@ Variables that can be bounded one at a time go first, and then stay as they are 
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,11 @@ def proved_box(piece: Slice, low: np.ndarray, high: np.ndarray) -> list[Interval
         _exclude_outside([g.compose(*lines) for g in _constraints(piece)], _continuous(piece))
     except _Inhabited:
         raise NotProved("the space reaches outside a stored box") from None
+    for g in (g for g in _constraints(piece) if g.total_degree() == 1 and len(axes_of(g)) == 1):
+        [axis] = axes_of(g)
+        (a, b), slope = box[axis], constant_of(g.derivative(axis))
+        end = -constant_of(g) / slope
+        box[axis] = (max(a, end), b) if slope > 0 else (a, min(b, end))
     return box
 
 
@@ -75,14 +80,15 @@ def _continuous(piece: Slice) -> list[int]:
 
 def _exclude_outside(constraints: list[Poly], axes: Iterable[int]) -> None:
     """Show that the constraints hold these axes within [−1, 1]. They have no other variables."""
-    left, before = set(axes), None
-    if not left <= set().union(*map(axes_of, constraints)):
+    left, before, every = set(axes), None, set().union(*map(axes_of, constraints))
+    if not left <= every:
         raise NotProved("a variable has no bound")
     while left != before:
         before = set(left)
         for axis in sorted(before):
             others = left - {axis}
-            known = [g for g in _shadows(constraints, axis, others) if not axes_of(g) & others]
+            order = sorted(every - {axis}, key=lambda other: other not in others)
+            known = [g for g in _shadows(constraints, axis, order) if not axes_of(g) & others]
             with suppress(_Inhabited, NotCovered):
                 _exclude_charts(known, {axis}, _FEW_CELLS)
                 left.remove(axis)
@@ -97,19 +103,26 @@ def _exclude_charts(constraints: list[Poly], axes: set[int], budget: int) -> Non
             _exclude(_combination(charts, clear) + charts, budget)
 
 
-def _shadows(constraints: list[Poly], axis: int, others: set[int]) -> Iterator[Poly]:
+def _shadows(constraints: list[Poly], axis: int, others: list[int]) -> Iterator[Poly]:
     """The constraints, and consequences for an axis that have fewer of the other variables.
 
-    For a number a < 0, a·s² + b·s + c is at most c − b²/4a. And s drops out of a positive
-    combination of two constraints in which its slopes are numbers of opposite signs.
+    A linear equality can be solved for one. For a number a < 0, a·s² + b·s + c is at most
+    c − b²/4a. And s drops out of a positive combination of two constraints in which its slopes
+    are numbers of opposite signs.
     """
+    for other in others:
+        linear = (h for h in constraints if h.total_degree() == 1 and other in axes_of(h))
+        for h in islice((h for h in linear if -h in constraints), 1):
+            slope, gens = constant_of(h.derivative(other)), h.context().gens()
+            lines = [s - h / slope if i == other else s for i, s in enumerate(gens)]
+            constraints = [g.compose(*lines) for g in constraints]
     yield from constraints
     for g in (g for g in constraints if axis in axes_of(g) and g.total_degree() > 1):
-        for other in sorted(axes_of(g) & others):
+        for other in others:
             slope = g.derivative(other)
             if (bend := slope.derivative(other)).is_constant() and constant_of(bend) < 0:
                 yield (g := g - slope**2 / (2 * constant_of(bend)))
-            for h in constraints if slope.is_constant() else ():
+            for h in constraints if slope.total_degree() == 0 else ():
                 if (ratio := h.derivative(other) * slope).is_constant() and constant_of(ratio) < 0:
                     yield h - g * ratio / slope**2
 
@@ -158,7 +171,10 @@ def _exclude(constraints: list[Poly], budget: int) -> None:
                 break
             cell = [g for g in cell if _upper(-g) > 0]  # The others hold on the whole cell.
             cells += [(half, depth + 1) for half in _halves(cell)]
-    raise NotCovered("no box around the space could be proved. Give each variable a range")
+    raise NotCovered(
+        "the space could not be shown to lie within the stored boxes (a range on each variable "
+        "usually settles that)"
+    )
 
 
 def _upper(g: Poly) -> Any:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from flint import fmpq
 
 from jaxdesign.rigorous.boxes import Interval, proved_box
 from jaxdesign.rigorous.outcomes import NotCovered, NotProved
-from jaxdesign.rigorous.polynomials import Coordinates, Poly, size_of
+from jaxdesign.rigorous.polynomials import Coordinates, Poly, constant_of, size_of
 from jaxdesign.rigorous.space import Slice
 
 
@@ -47,13 +48,16 @@ class Factors:
             raise NotProved("a proof multiplies by a constraint that the space does not have")
         return (z - levels[gap - 1]) * (z - levels[gap])
 
-    def in_own_box(self, number: int) -> Poly:
-        """The same but for a positive multiple, as it is scaled in the coordinates s of the box."""
-        whole, own = self.slices[0].part.coordinates, self._own
-        z = [whole.inward(axis, x) for axis, x in enumerate(own.x)]
-        factor = self.in_z(number)
-        return factor / size_of(factor.compose(*z))
+    def scaled(self, polynomial: Poly) -> Poly:
+        """Over its largest coefficient in the coordinates s of the stored box."""
+        return polynomial / size_of(polynomial.compose(*self.own_z))
+
+    def in_s(self, axis: int, z: fmpq) -> fmpq:
+        line = self.own_z[axis]
+        return (z - constant_of(line)) / constant_of(line.derivative(axis))
 
     @cached_property
-    def _own(self) -> Coordinates:
-        return Coordinates(self.low, self.high)
+    def own_z(self) -> list[Poly]:
+        """z, as polynomials in s."""
+        whole, own = self.slices[0].part.coordinates, Coordinates(self.low, self.high)
+        return [whole.inward(axis, x) for axis, x in enumerate(own.x)]

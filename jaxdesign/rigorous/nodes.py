@@ -45,7 +45,9 @@ def prove(slack: Poly, spare: fmpq, proof: Mapping[str, Any], factors: Factors) 
             raise NotProved("a Gram matrix is larger than its basis")
         root = rational_matrix(near_root(term["gram"]))
         square = poly.quadratic_form(root * root.transpose(), v[: len(term["gram"])])
-        slack = slack - prod(map(factors.in_own_box, term["factors"]), start=square)
+        slack = slack - prod(
+            (factors.scaled(factors.in_z(j)) for j in term["factors"]), start=square
+        )
     gram = _symmetric(first["gram"])
     gram[0, 0] += spare  # v starts with 1.
     left, correct = list(factors.slices), None

@@ -48,6 +48,8 @@ class ExactProblem:
         lows, highs = ([box[end] for box in self._boxes.values()] for end in ("low", "high"))
         self.coordinates = Coordinates(np.min(lows, axis=0), np.max(highs, axis=0))
         self.counts = {axis: len(labels) for axis, labels in sorted(space._labels.items())}
+        # Whether there is a proof for each combination of a part's labels, or one for them all.
+        self.by_labels = len(certificate["proofs"]) > len(self._boxes)
 
     @cached_property
     def parts(self) -> list[ExactPart]:
@@ -113,12 +115,11 @@ class ExactProblem:
     ) -> list[Piece]:
         if part.table is not None:
             return [Piece([Slice(part, row) for row in part.rows()], None, None)]
-        # A proof at nodes is for one combination of labels, and any other for the whole part.
         labels = [[int(one.stored) for one in part.levels[axis]] for axis in self.counts]
         check_size(prod(map(len, labels)), MOST_SETTINGS, "the number of combinations of labels")
         by_labels, proof = {}, None
         for key in product(*labels) if box else ():
-            if proof is None or "nodes" in proof:
+            if proof is None or self.by_labels:
                 proof = next(proofs, None)
             by_labels[key] = proof
         finite = len(part.levels) == len(self.coordinates.z)

@@ -127,6 +127,26 @@ class ExactPart:
                         return False
         return True
 
+    def solved(self, kept: set[int]) -> tuple[list[Poly], list[Poly]]:
+        """Each variable as the linear equalities give it, and the equalities that are left.
+
+        One is solved for the continuous variable with the largest coefficient, if possible among
+        those that a proof has not `kept`.
+        """
+        gens = self.coordinates.z
+        images, left = list(gens), []
+        for h in self.equalities:
+            if h.total_degree() == 1:
+                h = h.compose(*images)
+                free = sorted(axes_of(h) - self.levels.keys())
+                if slopes := {axis: constant_of(h.derivative(axis)) for axis in free}:
+                    pivot = -max((i not in kept, abs(c), -i) for i, c in slopes.items())[2]
+                    lines = [z - h / slopes[i] if i == pivot else z for i, z in enumerate(gens)]
+                    images = [image.compose(*lines) for image in images]
+                    continue
+            left += [] if h.is_zero() else [h]
+        return images, left
+
     def nearest(self, axis: int, x: float) -> Level:
         return min(self.levels[axis], key=lambda level: abs(level.stored - x))
 

@@ -18,7 +18,7 @@ from jaxdesign.rigorous.matrices import near_root, rational, rational_matrix
 from jaxdesign.rigorous.model import Regressor, orders_of
 from jaxdesign.rigorous.outcomes import NotProved
 from jaxdesign.rigorous.polynomials import Exponent, Poly
-from jaxdesign.rigorous.space import ExactPart, Slice
+from jaxdesign.rigorous.space import Slice
 
 # The file format reduces by the levels of a variable only if it has no more than these.
 _FEW_LEVELS = 12
@@ -35,7 +35,7 @@ def prove(slack: Poly, proof: Mapping[str, Any], factors: Factors) -> None:
         slack = slack - prod(map(factor, term["factors"]), start=square)
     lists = [proof["products"], *(cofactor["products"] for cofactor in proof["equalities"])]
     used = {axis for products in lists for one in products for axis in one[::2]}
-    images, equalities = _solve_linear(part, used)
+    images, equalities = part.solved(used)
     for cofactor in proof["equalities"]:
         if cofactor["equality"] >= len(equalities):
             raise NotProved("a proof multiplies by an equality that the space does not have")
@@ -72,24 +72,3 @@ def _products(piece: Slice, stored: Sequence[Sequence[int]]) -> list[Poly]:
         return f.on(places) * rational(float(f.scale))
 
     return list(map(product, orders_of(stored, len(part.coordinates.z))))
-
-
-def _solve_linear(part: ExactPart, used: set[int]) -> tuple[list[Poly], list[Poly]]:
-    """Each variable as the linear equalities give it, and the equalities that are left.
-
-    One is solved for the continuous variable with the largest coefficient. A variable that the
-    proof has `used` was not solved for, which settles ties.
-    """
-    gens = part.coordinates.z
-    images, left = list(gens), []
-    for h in part.equalities:
-        if h.total_degree() == 1:
-            h = h.compose(*images)
-            free = sorted(poly.axes_of(h) - part.levels.keys())
-            if slopes := {axis: poly.constant_of(h.derivative(axis)) for axis in free}:
-                pivot = max((axis not in used, abs(c), -axis) for axis, c in slopes.items())[2]
-                solved = [z - h / slopes[i] if i == -pivot else z for i, z in enumerate(gens)]
-                images = [image.compose(*solved) for image in images]
-                continue
-        left += [] if h.is_zero() else [h]
-    return images, left

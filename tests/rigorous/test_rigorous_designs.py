@@ -100,7 +100,16 @@ CHANGES = [
     ("additive", f"{PROOF}.terms.1.gram", times(1.1), "bound"),
     ("circle", f"{PROOF}.equalities", [], "bound"),
     ("circle", f"{PROOF}.equalities.0.equality", 1, "bound"),
-    ("disc", "certificate.proofs", lambda proofs: proofs[:1], "bound"),
+    ("disc", "certificate.proofs.1.terms.1.gram", times(0.9), "bound"),
+    ("cells_cut", f"{PROOF}.multipliers", times(0.0), "bound"),
+    ("cells_cut", f"{PROOF}.axes", lambda axes: axes[::-1], "bound"),
+    ("cells_cut", f"{PROOF}.axes", [0, 1, 1], "bound"),
+    ("cells_cut", f"{PROOF}.splits", lambda splits: [*splits[1:], 0], "bound"),
+    ("cells_cut", "problem.parts.0.constraints.3", "x1*x2 <= 0.2201", "bound"),
+    ("cells_cut", "problem.parts.0.constraints.2", "-1 <= x3 <= 1.0001", "bound"),
+    ("cells_arc", "problem.parts.0.constraints.0", "x^2 + y^2 <= 1.001", "bound"),
+    ("cells_levels", "problem.parts.0.levels.x", [0.0, 0.1, 0.25, 0.5], "bound"),
+    ("cells_steps", "problem.parts.0.constraints.1", "x + 2*y <= 2.001", "bound"),
     ("faces", "certificate.proofs", lambda proofs: proofs[:2], "bound"),
     ("faces", "certificate.boxes.0.high.1", 0.5, "bound"),
 ]
@@ -135,6 +144,17 @@ def test_the_sign_of_a_multiplier_of_a_mean_is_not_trusted(tmp_path):
         "certificate.multipliers": times(-1.0),
     }
     assert "bound" in failures(jd.load(changed("budget", changes, tmp_path)))
+
+
+def test_the_sign_of_a_cells_multiplier_is_not_trusted(tmp_path):
+    """An equality counts as +h and as -h, so the sums are the same with the other one and -μ."""
+
+    def swapped(proof):
+        own, mu = np.array(proof["constraints"]), np.array(proof["multipliers"])
+        numbers, signed = np.where(own, 3 - own, 0), np.where(own, -mu, mu)
+        return proof | {"constraints": numbers.tolist(), "multipliers": signed.tolist()}
+
+    assert "bound" in failures(jd.load(changed("cells_arc", {PROOF: swapped}, tmp_path)))
 
 
 def test_an_identity_that_holds_with_an_indefinite_gram_matrix_is_rejected():

@@ -7,6 +7,7 @@ import pytest
 from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
 import jaxdesign as jd
+from jaxdesign.rigorous import bernstein
 from jaxdesign.rigorous.boxes import prove_empty, proved_box
 from jaxdesign.rigorous.criteria import criterion_of
 from jaxdesign.rigorous.matrices import balls, is_definite, singular_values
@@ -49,6 +50,29 @@ def test_powers_are_written_in_chebyshev_polynomials():
     assert {e: c for e, c in terms.items() if c} == {(3, 0): fmpq(1, 2), (3, 2): fmpq(1, 2)}
 
 
+def is_positive(polynomial, low, high):
+    tensors = bernstein.tensor(polynomial, [0, 1], [2, 2])[None]
+    return bernstein.are_positive(
+        tensors, np.ones((1, 1)), np.array([low]), np.array([high]), [2, 2]
+    )
+
+
+def test_a_bernstein_bound_is_tight_at_a_corner():
+    """On [1/4, 1] × [1/2, 1], x² + xy² is least at the first corner, where it is 1/8."""
+    x, y = Coordinates(-np.ones(2), np.ones(2)).z
+    for excess in (fmpq(1, 10**13), fmpq(-1, 10**13)):
+        polynomial = x**2 + x * y**2 - fmpq(1, 8) + excess
+        assert is_positive(polynomial, [0.25, 0.5], [1.0, 1.0]) == (excess > 0)
+
+
+def test_a_negative_value_that_rounding_hides_is_not_taken_for_positive():
+    x, y = Coordinates(-np.ones(2), np.ones(2)).z
+    for a in np.random.default_rng(0).uniform(-1, 0.9, 50).tolist():
+        polynomial = (x - fmpq(*a.as_integer_ratio())) * (2 + y**2) / 3 - fmpq(1, 10**40)
+        assert not is_positive(polynomial, [a, 0.0], [1.0, 1.0])
+    assert not is_positive(0 * x - fmpq(1, 10**400), [0.0, 0.0], [1.0, 1.0])
+
+
 def kiefer(q):
     return lambda m: np.mean(np.linalg.eigvalsh(m) ** q) ** (1 / q)
 
@@ -88,6 +112,7 @@ def test_an_indefinite_matrix_for_l_is_not_covered():
     [
         (["x^2 + 4*y^2 == 4"], [-2, -1], [2, 1]),
         (["x + y <= 1", "x - y <= 1", "y - x <= 1", "x + y >= -1"], [-1, -1], [1, 1]),
+        (["x^2 + y^2 <= 2", "x == y"], [-1, -1], [1, 1]),
         (["y >= x^2", "x >= y^2"], [0, 0], [1, 1]),
         (["x^4 + y^4 + x^2*y^2 <= 1"], [-1, -1], [1, 1]),
     ],
