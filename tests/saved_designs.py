@@ -9,12 +9,13 @@ import numpy as np
 
 FILES = sorted(Path(__file__).parent.glob("version*/*.json"))
 
-# Further kinds for the rigorous check. One of them is false.
+# Those that the first release got wrong, and further kinds for the rigorous check.
+FALSE = sorted(Path(__file__).parent.glob("false/*.json"))
 RIGOROUS = sorted(Path(__file__).parent.glob("rigorous/designs/*.json"))
 
 
 def path_of(name):
-    return next(path for path in FILES + RIGOROUS if path.stem == name)
+    return next(path for path in FILES + FALSE + RIGOROUS if path.stem == name)
 
 
 def document_of(name):

@@ -12,7 +12,7 @@ from jaxdesign.rigorous.boxes import prove_empty
 from jaxdesign.rigorous.criteria import Criterion, criterion_of
 from jaxdesign.rigorous.matrices import rational
 from jaxdesign.rigorous.model import Regressor, model_of, regressors_of
-from jaxdesign.rigorous.outcomes import NotProved, check_size
+from jaxdesign.rigorous.outcomes import NotCovered, NotProved, check_size
 from jaxdesign.rigorous.polynomials import Coordinates, Poly
 from jaxdesign.rigorous.space import MOST_SETTINGS, ExactPart, Slice
 from jaxdesign.spec import tree
@@ -138,7 +138,16 @@ class ExactProblem:
             if box and all(
                 box["low"][i] <= s.stored <= box["high"][i] for i, s in one.setting.items()
             ):
+                _check_pins(one, box)
                 groups.setdefault(tuple(one.labels.values()), []).append(one)
             else:
                 prove_empty(one)
         return [Piece(own, box, by_labels[key]) for key, own in groups.items()]
+
+
+def _check_pins(piece: Slice, box: Mapping[str, Any]) -> None:
+    """The solver finds equalities that inequalities force, and may then keep fewer terms."""
+    for axis in np.flatnonzero(box["low"] == box["high"]).tolist():
+        z = piece.part.coordinates.z[axis]
+        if axis not in piece.part.levels and not piece.reduced(z).is_constant():
+            raise NotCovered("only the inequalities pin a variable to one value (state it with ==)")

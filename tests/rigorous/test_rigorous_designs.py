@@ -13,9 +13,10 @@ from tests.saved_designs import FILES, RIGOROUS, changed, path_of, plus, times
 UNCOVERED = {
     "interval": "I criterion",
     "singular": "is singular",
+    "forced": "only the inequalities pin",
     "rounded_levels": "only up to the rounding",
 }
-COVERED = [path.stem for path in FILES + RIGOROUS if path.stem not in (*UNCOVERED, "false_sixths")]
+COVERED = [path.stem for path in FILES + RIGOROUS if path.stem not in UNCOVERED]
 PROOF = "certificate.proofs.0"
 
 
@@ -40,9 +41,13 @@ def test_a_bound_below_the_designs_own_value_is_rejected(name):
 
 def test_the_false_certificate_of_an_earlier_release_is_rejected():
     """Equal weights on x = 0, 1/2 and 1 give det M = (1/4)² / 27, which is above its bound."""
-    design = jd.load(path_of("false_sixths"))
+    design = jd.load(path_of("rounded_line"))
     assert design.status == "optimal" and design.upper_bound < (1 / 16 / 27) ** (1 / 3)
     assert failures(design).keys() == {"bound"}
+
+
+def test_a_level_that_an_earlier_release_lost_to_rounding_is_tried():
+    assert "at [0.2000" in failures(jd.load(path_of("lost_level")))["bound"]
 
 
 @pytest.mark.parametrize("name", UNCOVERED)
@@ -182,7 +187,7 @@ def test_a_rounded_constant_is_mentioned():
 
 @pytest.mark.parametrize(
     ("name", "status", "words"),
-    [("moon", 0, "Proved: the"), ("false_sixths", 1, "Not proved."), ("interval", 2, "not cover")],
+    [("moon", 0, "Proved: the"), ("rounded_line", 1, "Not proved."), ("interval", 2, "not cover")],
 )
 def test_the_command_ends_with_the_status_of_the_outcome(name, status, words, capsys):
     assert main(["verify", str(path_of(name)), "--rigorous"]) == status
