@@ -17,7 +17,7 @@ from benchmarks.machine import describe
 from benchmarks.settings import Settings
 
 _SOLVES = ("stages", "scale", "frontier", "startup", "growth", "many", "sheets")
-_TABLES = (*_SOLVES, "cvxpy", "grid", "floor", "rigorous")
+_TABLES = (*_SOLVES, "cvxpy", "grid", "floor", "boxes", "kinds", "rigorous")
 # These are programs of their own, free to set up JAX's devices before it starts.
 _PROGRAMS = ("batch", "exact")
 _SECTIONS = _TABLES + _PROGRAMS
@@ -33,7 +33,7 @@ def main(argv: list[str] | None = None) -> int:
         parser.error("--seconds must be a positive number")
     if not _use(_PLATFORMS[args.device]):
         parser.error(f"JAX finds no {args.device}")
-    settings = Settings(args.quick, tuple(args.cases), args.seconds, args.plot)
+    settings = Settings(args.quick, tuple(args.cases), args.seconds, args.plot, args.seeds)
     results: dict[str, Any] = {"machine": describe(), "quick": args.quick}
     print("\n".join(f"- {key}: {text}" for key, text in results["machine"].items()), flush=True)
     for name in args.sections or _SECTIONS:
@@ -60,6 +60,7 @@ def _parser() -> argparse.ArgumentParser:
         help="cases for stages, cvxpy, grid, scale and frontier, such as moon-3-D",
     )
     add("--seconds", type=float, help="the time limit for each case, or for each series of growth")
+    add("--seeds", nargs=2, type=int, metavar=("FIRST", "COUNT"), help="for boxes and kinds")
     add("--plot", type=Path, metavar="FILE", help="where growth draws its picture")
     add("--json", type=Path, metavar="FILE", help="also write the results as JSON")
     return parser

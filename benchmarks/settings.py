@@ -13,6 +13,7 @@ class Settings:
     cases: tuple[str, ...] = ()
     seconds: float | None = None
     plot: Path | None = None
+    seeds: tuple[int, int] | None = None
 
     def choose(self, full: Iterable[Case], quick: Iterable[str]) -> list[Case]:
         """The cases named on the command line, or else the section's own."""

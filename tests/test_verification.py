@@ -66,6 +66,17 @@ CHANGES = [
     ("faces", "certificate.proofs", lambda proofs: proofs[::-1], "bound"),
     ("table", "certificate.level", times(1 - 1e-8), "bound"),
     ("table", "design.points.0.0", 0.5, "points"),
+    ("hollow", "certificate.level", times(1 - 1e-5), "bound"),
+    ("hollow", "problem.parts.0.constraints.-1", "x + y <= 2.4", "bound"),
+    ("hollow", f"{PROOF}.multipliers", times(0.0), "bound"),
+    ("hollow", f"{PROOF}.multipliers", times(-1.0), "bound"),
+    ("hollow", f"{PROOF}.constraints", plus(9), "bound"),
+    ("hollow", f"{PROOF}.splits", lambda splits: splits[::-1], "bound"),
+    ("hollow", f"{PROOF}.splits", lambda splits: [*splits, 0], "bound"),
+    ("hollow", f"{PROOF}.axes", [1, 0], "bound"),
+    ("hollow", f"{PROOF}.nodes", [], "bound"),
+    ("triangle", f"{PROOF}.axes", [0, 1], "bound"),
+    ("triangle", f"{PROOF}.nodes.0", times(1.001), "bound"),
 ]
 
 

@@ -20,6 +20,7 @@ _OUTSIDE, _SAME_VALUE, _ABOVE_BOUND = 1e-8, 1e-7, 1e-8
 # of two good designs to the square of that.
 _SAMPLE, _SAME_MEAN, _SAME_RATIO = 200_000, 0.05, 1e-3
 _SEARCHED, _CLIMBS, _ROUNDS = 4000, 16, 2
+_MANY = 120  # weights, on which a step of SLSQP takes a tenth of a second
 _KIEFER = {"D": 0.0, "G": 0.0, "Ds": 0.0, "E": -np.inf}
 _SHARP, _RIDGE = -100.0, 1e-6  # for the search alone
 
@@ -207,7 +208,7 @@ class Judge:
         if self.drawn.mean:
             cost = self.drawn.mean(points[:, : self.drawn.n])
             rules.append({"type": "ineq", "fun": lambda w: w @ cost, "jac": lambda _: cost})
-        ranges, options = [(0, 1)] * len(rows), {"maxiter": 30, "ftol": 1e-13}
+        ranges, options = [(0, 1)] * len(rows), {"maxiter": 30 if len(rows) < _MANY else 3, "ftol": 1e-13}
         found = minimize(
             loss, start, (), "SLSQP", True, bounds=ranges, constraints=rules, options=options
         )

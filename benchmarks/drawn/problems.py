@@ -161,7 +161,9 @@ def _cuts(drawn: Drawn, count: int, rng: np.random.Generator) -> tuple[Cut, ...]
         if drawn.kind == "mixtures":  # The simplex lies around u = 2/n − 1.
             cuts = tuple(_moved(cut, round(2 / drawn.n - 1, 1)) for cut in cuts)
         kept = np.array([cut(u) >= 0 for cut in cuts]).reshape(count, len(u))
-        if kept.all(axis=0).mean() >= _LEAST_SHARE and not kept.all(axis=1).any():
+        inside = u[kept.all(axis=0)]
+        estimable = len(np.unique(inside[:, 0])) > drawn.powers[:, 0].max()
+        if len(inside) >= _LEAST_SHARE * len(u) and estimable and not kept.all(axis=1).any():
             return cuts
 
 

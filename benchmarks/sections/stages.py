@@ -5,7 +5,7 @@ from benchmarks.isolated import Solve, measure
 from benchmarks.settings import Settings
 from benchmarks.table import Table
 
-_STAGES = ("setup", "relaxation", "recovery", "polish", "certificate")
+_STAGES = ("setup", "relaxation", "recovery", "polish", "subdivision", "certificate")
 _NOTE = (
     "Times are in seconds. A cold solve runs in a fresh process with no compilation cache: "
     "`process` adds Python's start and the imports, and `compile` is the part of the stages that "

@@ -84,6 +84,28 @@ class Divider:
         return cells
 
 
+def maximum(
+    survey: Survey,
+    polynomial: Christoffel,
+    height: float,
+    accuracy: float,
+    budget: Budget,
+    work: float,
+) -> tuple[float, float]:
+    """The largest value found on the space, from one that is known; and a level that is proved.
+
+    With enough work the two agree to that relative accuracy. With no cells the level is inf.
+    """
+    if not (axes := suitable_axes(survey)):
+        return height, np.inf
+    stop, cells = budget.work + work, Subdivision(survey, axes, polynomial, height, budget)
+    while True:
+        cells.goal = height * (1 + accuracy) + 2 * cells.rounding
+        if (found := exceeding(survey, cells, budget, stop)) is None:
+            return height, cells.level
+        height = float(found[1][0]) - cells.rounding
+
+
 def exceeding(
     survey: Survey, cells: Subdivision, budget: Budget, stop: float
 ) -> tuple[Support, np.ndarray] | None:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxdesign.algorithm.bounding import bound
+from jaxdesign.algorithm.bounding import ACCURACY, bound
+from jaxdesign.algorithm.dividing import maximum
 from jaxdesign.criteria.power import Power
 from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.christoffel import Christoffel
@@ -31,6 +32,8 @@ _SECONDS_PER_PRODUCT, _SECONDS_PER_AXIS, _SECONDS_PER_PIECE = 1e-9, 1e-5, 0.02
 _SECONDS, _STARTS, _MOST_PIECES = 0.5, (32, 768), 16
 # Newton's method decomposes matrices of the model's size, which past this takes seconds.
 _MOST_REFINED_TERMS = 100
+# Cells bound a maximum to this share of it, if these nominal seconds are enough.
+_PROVED_TO, _DIVIDING = 1e-7, 1.0
 
 
 def climb(
@@ -75,16 +78,35 @@ def find_peaks(
     return _ranked(instance, polynomial, [top, hints, found.take(np.arange(found.size)[_REFINED:])])
 
 
+def largest(
+    survey: Survey, root: np.ndarray, hints: Support, budget: Budget
+) -> tuple[float, float]:
+    """The largest value that is found, and a level that lists or cells prove, or inf."""
+    height = float(find_peaks(survey, root, hints, budget)[1][0])
+    return _divided(survey, root, height, budget)
+
+
 def prove_level(
     survey: Survey, root: np.ndarray, peak: Support, options: Options, budget: Budget
 ) -> float:
     """A level that the polynomial exceeds nowhere, or inf. `peak` is its highest known point."""
-    if isinstance(survey, Candidates):
-        return float(survey.heights(Christoffel(root, NO_MEANS)).max())
+    known_height = float(Christoffel(root, NO_MEANS)(survey.instance, peak.points).max())
+    height, level = _divided(survey, root, known_height, budget)
+    if level <= height * (1 + ACCURACY):
+        return level
     instance = _linear(survey.instance, root)
     linear = survey.with_criterion(instance.criterion)
     known = Polished.score(instance, peak._replace(weights=np.ones(1)))
-    return float(np.exp(bound(linear, options, budget, known).bound.log_value))
+    return min(level, float(np.exp(bound(linear, options, budget, known).bound.log_value)))
+
+
+def _divided(
+    survey: Survey, root: np.ndarray, height: float, budget: Budget
+) -> tuple[float, float]:
+    polynomial = Christoffel(root, NO_MEANS)
+    if isinstance(survey, Candidates):
+        return (float(survey.heights(polynomial).max()),) * 2
+    return maximum(survey, polynomial, height, _PROVED_TO, budget, _DIVIDING)
 
 
 def _ascend(

@@ -24,6 +24,9 @@ VALUES = {
     "disc": 0.25 ** (1 / 4),
     "faces": 4 ** (-4 / 5),  # a quarter on 0 and on each of three ends, the labels in balance
     "table": 4 ** (2 / 3) / 3,  # three points of a square, whose determinant is 4
+    # Version 3.
+    "triangle": 1 / 24,  # the lattice of degree 2, on which the model's determinant is 4⁻³
+    "hollow": 2 ** (-2 / 3),  # the hole takes no corner of the square, whose variances are 1 and 1/4
 }
 
 
@@ -76,7 +79,7 @@ def test_a_later_release_may_add_to_the_report(tmp_path):
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        ("version", 3, "Install a newer"),
+        ("version", 4, "Install a newer"),
         ("version", True, "version must be an integer"),
         ("format", "other", "not a saved design"),
         ("extra", 1, "Unknown key 'extra'"),
