@@ -208,7 +208,10 @@ class Judge:
         if self.drawn.mean:
             cost = self.drawn.mean(points[:, : self.drawn.n])
             rules.append({"type": "ineq", "fun": lambda w: w @ cost, "jac": lambda _: cost})
-        ranges, options = [(0, 1)] * len(rows), {"maxiter": 30 if len(rows) < _MANY else 3, "ftol": 1e-13}
+        ranges, options = (
+            [(0, 1)] * len(rows),
+            {"maxiter": 30 if len(rows) < _MANY else 3, "ftol": 1e-13},
+        )
         found = minimize(
             loss, start, (), "SLSQP", True, bounds=ranges, constraints=rules, options=options
         )

@@ -62,7 +62,8 @@ class State:
 def improve(orders: Orders, attempt: Attempt, state: State) -> State:
     """Recover again if the design is short, and the iterate is better than it was last time."""
     if state.falls_short(orders, attempt):
-        if not state.doubted and state.has_stalled(attempt):
+        # Cells find whatever a closer look would.
+        if not (state.doubted or orders.divides_early) and state.has_stalled(attempt):
             state = replace(state, looks_optimal=False, doubted=True, recovery_residual=np.inf)
         if attempt.residual < state.recovery_residual / 3:
             state = replace(state, recovery_residual=attempt.residual)

@@ -73,6 +73,11 @@ class Orders:
         return self.options.delta is None and self.options.max_iterations is None
 
     @property
+    def divides_early(self) -> bool:
+        """Whether subdivision takes turns with the orders."""
+        return self.may_divide and not self.patient and self.divider.axes is not None
+
+    @property
     def effort(self) -> float:
         """The nominal work at which the solve gives up."""
         if self.options.time_limit is not None:

@@ -4,9 +4,12 @@ The iterate s has one entry for each entry of a block. With X = prox(s), the dua
 are in their cones and complementary to X at every iterate. Y is the point of the affine set
 nearest to 2X - s, less the cost. Y - X is then the whole error: as it stands the primal residual,
 and times ρ the dual one.
+
+It is traced with `xp` as JAX, and runs as it stands with NumPy.
 """
 
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +18,7 @@ import numpy as np
 from jax import Array
 
 from jaxdesign.solver.anderson import History
+from jaxdesign.solver.control import repeat, select, while_loop
 from jaxdesign.solver.objectives import Objective
 from jaxdesign.solver.operator import Point
 from jaxdesign.solver.program import Program
@@ -90,9 +94,11 @@ class Solution(NamedTuple):
     iterations: Any
 
 
-def solve(program: Program, state: State, tolerance: Any, limit: Any) -> tuple[Solution, State]:
+def solve(
+    program: Program, state: State, tolerance: Any, limit: Any, xp: Any = jnp
+) -> tuple[Solution, State]:
     """Iterate until the relative residual is below the tolerance, at most `limit` times."""
-    like = jax.eval_shape(_point, program, program.cost)
+    like = _Shapes.of(program, xp)
 
     def unfinished(carry: tuple[State, Array, Array]) -> Array:
         _, residual, count = carry
@@ -100,39 +106,39 @@ def solve(program: Program, state: State, tolerance: Any, limit: Any) -> tuple[S
 
     def one_round(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
         state, _, count = carry
-        length = jnp.minimum(ROUND, limit - count)
-        state = jax.lax.fori_loop(0, length, partial(_iterate, program, like), state)
-        return *_adapt(program, like, state), count + length
+        length = xp.minimum(ROUND, limit - count)
+        state = repeat(partial(_iterate, program, like, xp), length, state, xp)
+        return *_adapt(like, state, xp), count + length
 
-    start = (state, jnp.array(jnp.inf), jnp.zeros((), int))
-    state, residual, count = jax.lax.while_loop(unfinished, one_round, start)
-    duals = _unpack(state.rho * (state.last.x - state.last.s), like)
+    start = (state, xp.array(xp.inf), xp.zeros((), int))
+    state, residual, count = while_loop(unfinished, one_round, start, xp)
+    duals = like.unpack(state.rho * (state.last.x - state.last.s))
     slope = state.objective.slope(duals.model)
     return Solution(state.last.w, duals.blocks, slope, duals.rows, residual, count), state
 
 
-def _iterate(program: Program, like: Point, _: Array, state: State) -> State:
+def _iterate(program: Program, like: "_Shapes", xp: Any, state: State) -> State:
     last = state.last
-    x = _pack(_prox(program, state, _unpack(state.s, like)), jnp)
-    w, y = _fit(program, state, _unpack(2 * x - state.s, like))
-    new = Step(state.s, x, _pack(y, jnp) - x, w)
+    x = _pack(_prox(program, state, like.unpack(state.s), xp), xp)
+    w, y = _fit(program, state, like.unpack(2 * x - state.s))
+    new = Step(state.s, x, _pack(y, xp) - x, w)
     shrinks = new.error @ new.error <= SAFEGUARD**2 * (last.error @ last.error)
     accept = state.fresh | state.plain | shrinks
-    step = jax.tree.map(partial(jax.lax.select, accept), new, last)
+    step = select(accept, new, last, xp)
     change = RELAXATION * (step.error - last.error)
     history, correction = state.history.forget(~accept).extrapolate(
         RELAXATION * step.error, change, step.s - last.s + change, accept & ~state.fresh
     )
     s = step.s + RELAXATION * step.error + correction
-    return state._replace(s=s, history=history, last=step, fresh=jnp.array(False), plain=~accept)
+    return state._replace(s=s, history=history, last=step, fresh=xp.array(False), plain=~accept)
 
 
-def _prox(program: Program, state: State, s: Point) -> Point:
-    rows = jnp.where(program.is_equality, 0.0, jnp.maximum(s.rows, 0.0))
+def _prox(program: Program, state: State, s: Point, xp: Any) -> Point:
+    rows = xp.where(program.is_equality, 0.0, xp.maximum(s.rows, 0.0))
     return Point(
         tuple(map(project_psd, s.blocks)),
         state.objective.prox(s.model, state.rho),
-        jnp.where(np.arange(len(rows)) < program.waived, s.rows, rows),
+        xp.where(np.arange(len(rows)) < program.waived, s.rows, rows),
     )
 
 
@@ -145,20 +151,20 @@ def _fit(program: Program, state: State, target: Point) -> tuple[Array, Point]:
     return w, image._replace(model=objective.write(image.model, target.model, rho))
 
 
-def _adapt(program: Program, like: Point, state: State) -> tuple[State, Array]:
+def _adapt(like: "_Shapes", state: State, xp: Any) -> tuple[State, Array]:
     """Refresh the objective and rebalance the penalty. Also return the relative residual."""
     last = state.last
-    primal, dual = jnp.linalg.norm(last.x), jnp.linalg.norm(last.x - last.s)
-    objective, drift = state.objective.refresh(_unpack(last.x, like).model)
-    residual = jnp.maximum(jnp.linalg.norm(last.error), drift) / jnp.minimum(primal, dual)
-    factor = jnp.clip(state.balance * dual / primal, 0.1, 10.0)
-    wanted = jnp.clip(state.rho * factor, *PENALTY_RANGE)
-    rescale = jnp.abs(jnp.log(wanted / state.rho)) > jnp.log(IMBALANCE)
-    rho = jnp.where(rescale, wanted, state.rho)
+    primal, dual = xp.linalg.norm(last.x), xp.linalg.norm(last.x - last.s)
+    objective, drift = state.objective.refresh(like.unpack(last.x).model)
+    residual = xp.maximum(xp.linalg.norm(last.error), drift) / xp.minimum(primal, dual)
+    factor = xp.clip(state.balance * dual / primal, 0.1, 10.0)
+    wanted = xp.clip(state.rho * factor, *PENALTY_RANGE)
+    rescale = xp.abs(xp.log(wanted / state.rho)) > xp.log(IMBALANCE)
+    rho = xp.where(rescale, wanted, state.rho)
     # X and Z stay as they are under the new penalty.
-    last = last._replace(s=jnp.where(rescale, last.x + (last.s - last.x) * state.rho / rho, last.s))
+    last = last._replace(s=xp.where(rescale, last.x + (last.s - last.x) * state.rho / rho, last.s))
     return state._replace(
-        s=jnp.where(rescale, last.s, state.s),
+        s=xp.where(rescale, last.s, state.s),
         rho=rho,
         objective=objective,
         history=state.history.forget(rescale),
@@ -181,10 +187,25 @@ def _pack(point: Point, xp: Any) -> Any:
     return xp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(point)])
 
 
-def _unpack(flat: Array, like: Point) -> Point:
-    leaves, structure = jax.tree.flatten(like)
-    parts, start = [], 0
-    for leaf in leaves:
-        parts.append(flat[start : start + leaf.size].reshape(leaf.shape))
-        start += leaf.size
-    return jax.tree.unflatten(structure, parts)
+class _Shapes(NamedTuple):
+    """Where each block of a point stands in its one vector."""
+
+    structure: Any
+    blocks: list[tuple[slice, tuple[int, ...]]]
+
+    @classmethod
+    def of(cls, program: Program, xp: Any) -> "_Shapes":
+        at = (program, program.cost)
+        leaves, structure = jax.tree.flatten(
+            _point(*at) if xp is np else jax.eval_shape(_point, *at)
+        )
+        ends = pairwise(accumulate((leaf.size for leaf in leaves), initial=0))
+        return cls(
+            structure, [(slice(*own), leaf.shape) for own, leaf in zip(ends, leaves, strict=True)]
+        )
+
+    def unpack(self, flat: Array) -> Point:
+        point: Point = self.structure.unflatten(
+            [flat[own].reshape(shape) for own, shape in self.blocks]
+        )
+        return point

@@ -6,14 +6,13 @@ All but `Anchored` also take a stack of matrices, and add up over it.
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Protocol, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxdesign.solver.control import select
 from jaxdesign.solver.spectral import map_eigenvalues, project_psd
 
 # Keeps the anchor invertible where the optimum is singular.
@@ -51,8 +50,8 @@ class Objective(Protocol):
 class _Exact:
     """An objective that needs no upkeep."""
 
-    def refresh(self, block: Array) -> tuple[Self, Array]:
-        return self, jnp.zeros(())
+    def refresh(self, block: Array) -> tuple[Self, Any]:
+        return self, 0.0
 
     def fixed_at(self, matrix: Any) -> Self:
         return self
@@ -68,10 +67,11 @@ class LogDet(_Exact):
 
     def prox(self, block: Array, rho: Array) -> Array:
         """Each eigenvalue e goes to (e + √(e² + 4/ρ)) / 2, in a form that does not cancel."""
+        xp = block.__array_namespace__()
 
         def root(e: Array) -> Array:
-            size = jnp.abs(e) + jnp.sqrt(e * e + 4 / rho)
-            return jnp.where(e > 0, size / 2, 2 / (rho * size))
+            size = xp.abs(e) + xp.sqrt(e * e + 4 / rho)
+            return xp.where(e > 0, size / 2, 2 / (rho * size))
 
         return map_eigenvalues(root, block)
 
@@ -97,7 +97,8 @@ class Floor(_Exact):
         return matrix - self.floor
 
     def prox(self, block: Array, rho: Array) -> Array:
-        return map_eigenvalues(lambda e: jnp.clip(e, 0.0, self.headroom), block)
+        xp = block.__array_namespace__()
+        return map_eigenvalues(lambda e: xp.minimum(xp.maximum(e, 0.0), self.headroom), block)
 
     def read(self, block: Array, rho: Array) -> Array:
         return block + self.floor
@@ -130,8 +131,9 @@ class Bordered(_Exact):
 
     def write(self, matrix: Array, block: Array, rho: Array) -> Array:
         p, r = self.border.shape[-2:]
-        corner = block[..., p:, p:] - jnp.eye(r) / rho
-        return jnp.block([[matrix, self.border], [self.border.mT, corner]])
+        xp, corner = block.__array_namespace__(), block[..., p:, p:] - np.eye(r) / rho
+        rows = [matrix, self.border], [self.border.mT, corner]
+        return xp.concatenate([xp.concatenate(row, axis=-1) for row in rows], axis=-2)
 
     def slope(self, dual: Array) -> Array:
         p = self.border.shape[-2]
@@ -172,12 +174,17 @@ class Anchored(Bordered):
         rate = (0.0 if fixed else _DAMPING) * 2 / xp.maximum(bend, 2.0)
         return cls(border, tilt, function, anchor, rate)
 
-    def refresh(self, block: Array) -> tuple["Anchored", Array]:
-        p = len(self.anchor)
-        moved = self.at(self.function, self.anchor + self.rate * (block[:p, :p] - self.anchor), jnp)
+    def refresh(self, block: Array) -> tuple["Anchored", Any]:
+        p, xp = len(self.anchor), block.__array_namespace__()
+        try:
+            moved = self.at(
+                self.function, self.anchor + self.rate * (block[:p, :p] - self.anchor), xp
+            )
+        except np.linalg.LinAlgError:  # where JAX gives NaN
+            return select(self.rate > 0, (self, np.nan), (self, 0.0), xp)
         changes = moved.border - self.border, moved.tilt - self.tilt
-        drift = jnp.hypot(*map(jnp.linalg.norm, changes)) / moved.rate
-        return jax.tree.map(partial(jnp.where, self.rate > 0), (moved, drift), (self, 0.0))
+        drift = xp.hypot(*map(xp.linalg.norm, changes)) / moved.rate
+        return select(self.rate > 0, (moved, drift), (self, 0.0), xp)
 
     def fixed_at(self, matrix: Any) -> "Anchored":
         anchor = matrix + _FIXED_RIDGE * np.eye(len(matrix))

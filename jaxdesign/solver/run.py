@@ -2,12 +2,17 @@
 
 Python sees Ctrl-C and the clock only between stretches. Their length comes from a count of
 operations and not from the clock, so that a solve repeats exactly.
+
+Compiling takes longer than most small solves do. So a run begins in NumPy, and moves to the device
+once it has cost as much as a compilation. That too goes by the count, and not by what happens to be
+compiled already, since the two round differently.
 """
 
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import jax
 import numpy as np
@@ -15,11 +20,14 @@ import numpy as np
 from jaxdesign.runtime import QUICK_COMPILATION
 from jaxdesign.solver import admm
 from jaxdesign.solver.admm import ROUND, Solution, State, Step
+from jaxdesign.solver.operator import Inverse
 from jaxdesign.solver.program import Program
 
 _STRETCH = 1.0
-# With fewer unknowns, a jitted call takes the NumPy arrays faster than `device_put` does.
-_SMALL = 200
+# Nominal seconds of a compilation, and what NumPy adds to an iteration.
+COMPILATION, _INTERPRETING = 1.0, 2e-4
+# A program that could not take this many iterations on the host begins on the device.
+_FEWEST_ON_HOST = 100
 _STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
 # Weights alone, on points that an ascent has placed, come about this near to an optimum.
 _COARSE = 5e-5
@@ -62,10 +70,12 @@ class Run:
     """One program, solved to ever finer tolerances."""
 
     def __init__(self, program: Program, w: np.ndarray, budget: Budget, limit: int) -> None:
-        self._program = jax.device_put(program) if len(w) > _SMALL else program
         self._state = State.start(program, w)
         self._host, self._budget = program, budget
         self._cost = program.operator.seconds
+        on_host = ROUND * int(COMPILATION / (self._cost + _INTERPRETING) / ROUND)
+        direct = isinstance(program.operator.normal, Inverse)
+        self._on_host = on_host if direct and on_host >= _FEWEST_ON_HOST else 0
         self._limit = budget.max_iterations or limit
         self.iterations = 0
 
@@ -92,8 +102,7 @@ class Run:
         before = self._state.last
         while True:
             count = np.int64(max(1, min(stretch, end - self.iterations)))
-            solution, self._state = _solve(self._program, self._state, np.float64(tolerance), count)
-            solution = jax.tree.map(np.asarray, solution)
+            solution = self._stretch(np.float64(tolerance), count)
             self.iterations += int(solution.iterations)
             self._budget.iterations += int(solution.iterations)
             self._budget.work += self._cost * int(solution.iterations)
@@ -105,6 +114,21 @@ class Run:
                 break
         if most and solution.residual > tolerance and not self.exhausted:
             self._rebalance(before)
+        return solution
+
+    @cached_property
+    def _on_device(self) -> Program:
+        placed: Program = jax.device_put(self._host)
+        return placed
+
+    def _stretch(self, tolerance: np.float64, count: np.int64) -> Solution:
+        if self.iterations >= self._on_host:
+            solution, self._state = _solve(self._on_device, self._state, tolerance, count)
+            on_host: Solution = jax.tree.map(np.asarray, solution)
+            return on_host
+        count = np.minimum(count, self._on_host - self.iterations)
+        with np.errstate(all="ignore"):
+            solution, self._state = admm.solve(self._host, self._state, tolerance, count, np)
         return solution
 
     def _rebalance(self, before: Step) -> None:

@@ -1,9 +1,10 @@
 """Functions of symmetric matrices, through their eigenvalues."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxdesign.solver.transforms import each
@@ -14,19 +15,25 @@ def _eigh(matrix: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
-def eigh(matrices: Array) -> tuple[Array, Array]:
+def eigh(matrices: Any) -> tuple[Any, Any]:
     """Eigenvalues and vectors of a matrix or a stack. Accelerators take the stack in one call."""
     if matrices.shape[-1] == 1:
-        return matrices[..., 0], jnp.ones_like(matrices)
+        return matrices[..., 0], matrices.__array_namespace__().ones_like(matrices)
+    if isinstance(matrices, np.ndarray):
+        try:
+            return np.linalg.eigh(matrices)
+        except np.linalg.LinAlgError:  # JAX answers a NaN with NaN, and the solver expects that.
+            return np.nan * matrices[..., 0], matrices
     return _eigh(matrices) if matrices.ndim == 2 else each(_eigh, matrices)
 
 
 def map_eigenvalues(function: Callable[[Array], Array], matrices: Array) -> Array:
     """The matrices with the same eigenvectors and `function` of the eigenvalues."""
     values, vectors = eigh(matrices)
-    return (vectors * function(values)[..., None, :]) @ jnp.swapaxes(vectors, -1, -2)
+    return (vectors * function(values)[..., None, :]) @ vectors.mT
 
 
 def project_psd(matrices: Array) -> Array:
     """The nearest positive semidefinite matrices."""
-    return map_eigenvalues(lambda values: jnp.maximum(values, 0.0), matrices)
+    xp = matrices.__array_namespace__()
+    return map_eigenvalues(lambda values: xp.maximum(values, 0.0), matrices)

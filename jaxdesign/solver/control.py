@@ -1,0 +1,44 @@
+"""The loops and updates of the solver, for either library: traced in JAX, and plain in NumPy."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+T = TypeVar("T")
+
+
+def while_loop(going: Callable[[T], Any], step: Callable[[T], T], carry: T, xp: Any) -> T:
+    if xp is not np:
+        traced: T = jax.lax.while_loop(going, step, carry)
+        return traced
+    while going(carry):
+        carry = step(carry)
+    return carry
+
+
+def repeat(step: Callable[[T], T], count: Any, carry: T, xp: Any) -> T:
+    if xp is not np:
+        traced: T = jax.lax.fori_loop(0, count, lambda _, own: step(own), carry)
+        return traced
+    for _ in range(count):
+        carry = step(carry)
+    return carry
+
+
+def select(condition: Any, chosen: T, otherwise: T, xp: Any) -> T:
+    """One of two pytrees."""
+    if xp is np:
+        return chosen if condition else otherwise
+    either: T = jax.tree.map(partial(xp.where, condition), chosen, otherwise)
+    return either
+
+
+def put(array: Any, index: Any, value: Any) -> Any:
+    """The array with that entry replaced. NumPy's is changed in place."""
+    if not isinstance(array, np.ndarray):
+        return array.at[index].set(value)
+    array[index] = value
+    return array
