@@ -75,7 +75,7 @@ CHANGES = [
     ("hollow", f"{PROOF}.splits", lambda splits: [*splits, 0], "bound"),
     ("hollow", f"{PROOF}.axes", [1, 0], "bound"),
     ("hollow", f"{PROOF}.nodes", [], "bound"),
-    ("triangle", f"{PROOF}.axes", [0, 1], "bound"),
+    ("triangle", f"{PROOF}.axes", [0, 2], "bound"),
     ("triangle", f"{PROOF}.nodes.0", times(1.001), "bound"),
 ]
 

@@ -26,8 +26,7 @@ VALUES = {
     "table": 4 ** (2 / 3) / 3,  # three points of a square, whose determinant is 4
     # Version 3.
     "triangle": 1 / 24,  # the lattice of degree 2, on which the model's determinant is 4⁻³
-    "hollow": 0.5522893534,  # by symmetry, the best of the weights w on (0, 1) and 1/2 − w on (0, 2)
-    **(-2 / 3),  # the hole takes no corner of the square, whose variances are 1 and 1/4
+    "hollow": 0.55228935342,  # from a search over the one weight that its four corners leave free
 }
 
 
