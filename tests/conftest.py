@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -10,6 +11,8 @@ def pytest_configure(config):
 
     JAX_COMPILATION_CACHE_DIR names one that lasts, which makes a second run much quicker.
     """
+    # Tracing makes millions of small objects, which the collector would walk far too often.
+    gc.set_threshold(100_000, 20, 50)
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory(prefix="jaxdesign-tests-")
         config.add_cleanup(folder.cleanup)

@@ -30,7 +30,9 @@ def scripts():
 
 
 @pytest.mark.parametrize("name", scripts())
-def test_the_code_of_a_page_runs_from_top_to_bottom(name, tmp_path, monkeypatch):
+def test_the_code_of_a_page_runs_from_top_to_bottom(name, tmp_path, monkeypatch, request):
+    if re.search(r"solve_batch|relaxation\(|design_function", scripts()[name]):
+        request.getfixturevalue("quick_compiles")
     monkeypatch.chdir(tmp_path)
     script = tmp_path / "page.py"
     script.write_text(scripts()[name], "utf-8")

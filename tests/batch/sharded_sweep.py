@@ -1,5 +1,6 @@
 """Prints a sweep as JSON. Arguments: the CPU devices, and optionally a port and process index."""
 
+import gc
 import json
 import sys
 
@@ -13,6 +14,7 @@ RADII = np.linspace(0.1, 0.4, 160)
 
 
 def main(devices: int, port: int | None = None, index: int = 0) -> None:
+    gc.disable()
     jax.config.update("jax_num_cpu_devices", devices)
     jax.config.update("jax_disable_most_optimizations", True)
     if port is not None:

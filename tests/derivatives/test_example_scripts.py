@@ -8,9 +8,11 @@ pytestmark = pytest.mark.usefixtures("x64", "quick_compiles")
 
 
 @pytest.fixture(autouse=True)
-def keep_precision_setting(monkeypatch):
+def keep_precision_setting(quick_compiles):
     """The scripts switch float64 on for good, which the other tests must not inherit."""
-    monkeypatch.setattr("jax.config.update", lambda *_: None)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("jax.config.update", lambda *_: None)
+        yield
 
 
 def test_optax_finds_a_shape_that_no_neighbour_beats():

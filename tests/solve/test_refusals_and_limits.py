@@ -10,7 +10,6 @@ import jaxdesign as jd
 from benchmarks.cases import CASES
 
 INTERVAL = jd.Space({"x": (-1, 1)})
-BUDGET = " + ".join(f"x{i}" for i in range(60)) + " <= 40"
 CIRCLE = jd.Space.sphere(["x", "y"])
 
 
@@ -31,7 +30,6 @@ CIRCLE = jd.Space.sphere(["x", "y"])
         (jd.Space({"x": jd.Levels(-1, 1)}), ["1", "x", "x^2"], jd.SingularModelError, r"'x\^2'"),
         (jd.Space(["x", "y"], ["x^2 + y^2 <= 0"]), 1, jd.SingularModelError, "'x', 'y'"),
         (jd.Space({f"x{i}": (0, 1) for i in range(30)}), 8, jd.TooLargeError, "degree 8"),
-        (jd.Space({f"x{i}": (0, 1) for i in range(60)}, [BUDGET]), 2, jd.TooLargeError, "GB"),
         (jd.Space({"x": (0, 1e-200)}), 2, jd.TooLargeError, "units"),
     ],
 )
@@ -133,6 +131,16 @@ def test_a_bad_option_is_refused(options, message):
 def test_an_order_too_large_for_memory_is_refused():
     with pytest.raises(jd.TooLargeError, match="delta"):
         jd.optimal_design(jd.Space.ball(["x", "y", "z"]), 1, delta=60)
+
+
+def test_a_first_order_too_large_for_memory_names_only_what_the_caller_can_change(monkeypatch):
+    monkeypatch.setattr("jaxdesign.relaxation.hierarchy.MAX_BYTES", 2**16)
+    names = [f"x{i}" for i in range(12)]
+    space = jd.Space(dict.fromkeys(names, (0, 1)), ["x0 + x1 + x2 <= 2"])
+    with pytest.raises(jd.TooLargeError, match=r"GB\. Use fewer terms or variables\."):
+        jd.optimal_design(space, 2)
+    with pytest.raises(jd.TooLargeError, match=r"GB\. Use fewer terms or variables\."):
+        jd.Problem(jd.Space.ball(["x", "y", "z"]), 3).solve_exact(30)
 
 
 def test_a_loose_order_is_not_called_optimal_and_says_what_to_try():
