@@ -9,6 +9,7 @@ import numpy as np
 from jaxdesign.algorithm.bounding import bound
 from jaxdesign.algorithm.solve import budget_of
 from jaxdesign.criteria.choice import Choice
+from jaxdesign.criteria.doubt import widened
 from jaxdesign.errors import EmptySpaceError, InputError, SingularModelError
 from jaxdesign.messages import listed, quote
 from jaxdesign.model.instance import Instance, Source
@@ -75,6 +76,7 @@ def solve_exact(
             raise _singular(instance, rows, n_runs, stepped=bool(steps), late=budget.expired)
     check_range(log_value)
     upper = checked_bound(log_bound, instance.domain, value)
+    upper = widened(upper, value, instance.source.integration_error)
     return Plan(variables, runs, done.points, str(choice), value, upper, instance)
 
 

@@ -9,6 +9,7 @@ from jaxdesign.algorithm.bounding import bound
 from jaxdesign.algorithm.solve import budget_of
 from jaxdesign.criteria.base import inverse_root
 from jaxdesign.criteria.choice import Choice
+from jaxdesign.criteria.doubt import widened
 from jaxdesign.errors import InputError
 from jaxdesign.model.instance import Source
 from jaxdesign.model.survey import Survey
@@ -65,10 +66,11 @@ def evaluate(
             hints = design.support if design else Support.on_part(0, survey.clouds[0][:1])
             variances = _variances(survey, root, hints, budget)
     strays = np.flatnonzero(outside(instance, table.points) & (shares > 0))
+    upper = checked_bound(proved.log_value, instance.domain)
     return Figures(
         criterion=str(choice),
         value=float(np.exp(log_value)),
-        upper_bound=checked_bound(proved.log_value, instance.domain),
+        upper_bound=widened(upper, float(np.exp(log_value)), instance.source.integration_error),
         max_variance=variances.largest,
         mean_variance=variances.mean,
         integration_error=variances.error,

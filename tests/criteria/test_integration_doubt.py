@@ -45,6 +45,14 @@ def test_a_design_is_not_optimal_beyond_what_the_integral_is_known_to(monkeypatc
         assert [check.name for check in claims if not check.passed] == ["status"]
 
 
+def test_sheets_and_scores_allow_for_the_error_too(monkeypatch):
+    """These four runs are I-optimal, so all that they lose is Kantorovich's share."""
+    with_error(monkeypatch, 0.6)
+    problem = jd.Problem(LINE, 2, "I")
+    for result in (problem.evaluate([-1, 0, 0, 1]), problem.solve_exact(4)):
+        assert result.efficiency_bound == pytest.approx(8 / 9, abs=1e-3)
+
+
 def test_a_coarser_tolerance_allows_a_larger_error(monkeypatch):
     with_error(monkeypatch, 1e-2)
     assert jd.optimal_design(LINE, 2, "I", tol=1e-4).status == "optimal"
