@@ -8,9 +8,10 @@ says tᵈ·g >= 0, which is a polynomial in t and u. So all that is outside, out
 Variables that can be bounded one at a time go first, and then stay as they are in the charts.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice, product
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def proved_box(piece: Slice, low: np.ndarray, high: np.ndarray) -> list[Interval
 def prove_empty(piece: Slice) -> None:
     constraints = _constraints(piece)
     try:
-        _exclude(constraints + _combination(constraints), _MOST_CELLS)
+        _exclude(constraints + _combination(constraints, {}), _MOST_CELLS)
         _exclude_outside(constraints, _continuous(piece))
     except _Inhabited:
         raise NotProved("the certificate leaves out some of the space") from None
@@ -97,10 +98,11 @@ def _exclude_outside(constraints: list[Poly], axes: Iterable[int]) -> None:
 
 def _exclude_charts(constraints: list[Poly], axes: set[int], budget: int) -> None:
     for axis, sign in product(sorted(axes), (1, -1)):
-        charts = [_chart(g, axes, axis, sign, fmpq(1)) for g in constraints]
+        charts = [_chart(g, axes, axis, sign) for g in constraints]
         if not any(_upper(g) < 0 for g in charts):
-            clear = [_chart(g, axes, axis, sign, rational(1 - _CLEAR)) for g in constraints]
-            _exclude(_combination(charts, clear) + charts, budget)
+            beyond = (1 + _CLEAR, inf) if sign > 0 else (-inf, -1 - _CLEAR)
+            sums = _combination(constraints, dict.fromkeys(axes, (-inf, inf)) | {axis: beyond})
+            _exclude([_chart(g, axes, axis, sign) for g in sums] + charts, budget)
 
 
 def _shadows(constraints: list[Poly], axis: int, others: list[int]) -> Iterator[Poly]:
@@ -127,34 +129,35 @@ def _shadows(constraints: list[Poly], axis: int, others: list[int]) -> Iterator[
                     yield h - g * ratio / slope**2
 
 
-def _chart(g: Poly, axes: set[int], axis: int, sign: int, reach: fmpq) -> Poly:
-    """tᵈ·g, for its degree d in the axes. t = reach·(1 + w)/2, and w takes the axis's place."""
+def _chart(g: Poly, axes: set[int], axis: int, sign: int) -> Poly:
+    """tᵈ·g, for its degree d in the axes. t = (1 + w)/2, and w takes the axis's place."""
     ring, own = g.context(), [(e, c, sum(e[i] for i in axes)) for e, c in terms_of(g)]
     degree = max((k for *_, k in own), default=0)
     terms = {(*e[:axis], degree - k, *e[axis + 1 :]): c * sign ** e[axis] for e, c, k in own}
-    lines = [reach * (1 + w) / 2 if i == axis else w for i, w in enumerate(ring.gens())]
+    lines = [(1 + w) / 2 if i == axis else w for i, w in enumerate(ring.gens())]
     return ring.from_dict(terms).compose(*lines)
 
 
-def _combination(constraints: list[Poly], guides: Sequence[Poly] | None = None) -> list[Poly]:
-    """A sum of the linear constraints with weights >= 0, if any is negative on the cube.
+def _combination(constraints: list[Poly], ranges: Mapping[int, tuple[float, float]]) -> list[Poly]:
+    """A sum of the linear constraints with weights >= 0, which is negative on a box if any is.
 
-    The weights are the duals of: maximise τ, with every one of the `guides` at least τ.
+    The box has these `ranges`, and [−1, 1] on the other axes. The weights are the duals of:
+    maximise τ on it, with every constraint at least τ.
     """
     from scipy.optimize import linprog  # slow to import, and plain ranges have no need of it
 
-    pairs = zip(constraints, guides or constraints, strict=True)
-    linear = [(g / size_of(own), own / size_of(own)) for g, own in pairs if g.total_degree() == 1]
+    linear = [g / size_of(g) for g in constraints if g.total_degree() == 1]
     if len(linear) < 2:
         return []
-    n = linear[0][0].context().nvars()
-    rows = [[-float(constant_of(own.derivative(i))) for i in range(n)] + [1] for _, own in linear]
-    limits = [float(constant_of(own)) for _, own in linear]
-    found = linprog([0] * n + [-1], rows, limits, bounds=[(-1, 1)] * n + [(None, None)])
+    axes = range(linear[0].context().nvars())
+    rows = [[-float(constant_of(g.derivative(i))) for i in axes] + [1] for g in linear]
+    limits = [float(constant_of(g)) for g in linear]
+    bounds = [ranges.get(i, (-1, 1)) for i in axes] + [(-inf, inf)]
+    found = linprog([0] * len(axes) + [-1], rows, limits, bounds=bounds)
     if not found.success:
         return []
     weights = np.maximum(-found.ineqlin.marginals, 0.0).tolist()
-    return [sum(rational(y) * g for y, (g, _) in zip(weights, linear, strict=True))]
+    return [sum(rational(y) * g for y, g in zip(weights, linear, strict=True))]
 
 
 def _exclude(constraints: list[Poly], budget: int) -> None:

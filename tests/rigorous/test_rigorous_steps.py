@@ -125,6 +125,18 @@ def test_the_least_box_is_proved_and_no_smaller_one(constraints, low, high):
         proved_box(piece, low, high - [0, 1e-9])
 
 
+def test_the_box_of_a_cut_mixture_is_proved():
+    """b is largest where both cuts meet a + b + c = 1, at (3/8, 1/2, 1/8)."""
+    space = jd.Space.mixture(dict.fromkeys("abcd", (0, 1)))
+    [part] = (space & jd.Space("a b c d", ["3*b <= 4*a", "b <= 4*c"]))._parts
+    piece = Slice(ExactPart(part, {}, Coordinates(-np.ones(4), np.ones(4)), []), {})
+    assert proved_box(piece, np.zeros(4), np.array([1, 0.5, 1, 1]))[1][1] < fmpq(1, 2) + fmpq(
+        1, 10**12
+    )
+    with pytest.raises((NotProved, NotCovered)):
+        proved_box(piece, np.zeros(4), np.array([1, 0.49, 1, 1]))
+
+
 def test_a_distant_component_is_not_overlooked():
     piece = whole("(x^2 + y^2 - 1)*((x - 1000)^2 + y^2 - 1) <= 0")
     with pytest.raises((NotProved, NotCovered)):
