@@ -25,7 +25,7 @@ class Frame(NamedTuple):
         """A frame whose box holds [low, high]. A flat axis gets a width of its own size."""
         centre = low / 2 + high / 2
         half = np.maximum(high - centre, centre - low)
-        flat = half <= 8 * np.spacing(np.abs(centre))
+        flat = half <= 4 * np.spacing(np.abs(centre))
         return cls(centre, np.where(flat, np.maximum(np.abs(centre), 1.0), half))
 
     def inward(self, x: Any) -> Any:

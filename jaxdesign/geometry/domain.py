@@ -43,6 +43,7 @@ class Domain:
     labels: np.ndarray  # (n,): how many each category has; 0 for a numeric variable
 
     @classmethod
+    @np.errstate(over="ignore")  # A width may overflow where its ends do not.
     def build(
         cls,
         space: Space,

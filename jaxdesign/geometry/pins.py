@@ -18,8 +18,8 @@ from jaxdesign.geometry.enclosure import Enclosure, enclose
 from jaxdesign.spec import rounding
 from jaxdesign.spec.polynomial import Terms
 
-# A range of this many units in the last place is the rounding of its ends, and of a few sums.
-_ULPS = 16
+# A range of this many units in the last place is the rounding of its ends. A frame calls it flat.
+_ULPS = 8
 _DIGITS = 14  # So few leave at most one decimal in such a range.
 
 

@@ -40,6 +40,11 @@ def test_a_range_in_tiny_units_is_no_pin():
     assert list(Domain.build(space, {}).pieces[0].face.pinned) == [1]
 
 
+@pytest.mark.parametrize("ends", [(1e15, 1e15 + 2), (-1e308, 1e308)])
+def test_nor_is_one_at_the_limits_of_floating_point(ends):
+    assert not Domain.build(jd.Space({"x": ends}), {}).pieces[0].face.pinned
+
+
 def test_pinned_variables_leave_the_design_of_the_others():
     space = jd.Space({"a": (0, None), "b": (0.7, None), "t": (0, 1)}, ["a + b == 0.7"])
     design = jd.optimal_design(space, 2)
