@@ -64,6 +64,8 @@ class ExactProblem:
             pieces += self._pieces_of(part, self._boxes.get(index), proofs)
             count = sum(len(piece.slices) for piece in pieces)
             check_size(count, MOST_SETTINGS, "the number of combinations of levels")
+        if any(proof.get("form") != "list" for proof in proofs):
+            raise NotCovered("the proof is in pieces, for levels that switch a range off")
         return pieces
 
     @cached_property

@@ -58,6 +58,8 @@ def test_a_level_that_switches_a_range_off_is_certified(top, tmp_path):
     space = jd.Space({"x": (0, top), "u": jd.Levels(0, 1)}, [f"x <= {top}*u"])
     jd.optimal_design(space, 1).save(tmp_path / "design.json")
     assert_proved(jd.load(tmp_path / "design.json"), top ** (2 / 3) / 3)
+    with pytest.raises(jd.DesignError, match=r"does not cover.*switch a range off"):
+        jd.load(tmp_path / "design.json").audit(rigorous=True)
 
 
 def test_only_levels_that_pin_a_variable_are_taken_apart():
