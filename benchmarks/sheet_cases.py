@@ -29,6 +29,8 @@ class SheetCase:
     constraints: tuple[str, ...] = ()
     at_most: tuple[int, list[str]] | None = None
     criterion: str = "D"
+    blocks: int | None = None  # of equal size, one after another, with the variance ratio 1
+    hard: tuple[str, ...] = ()
 
     def problem(self) -> jd.Problem:
         space = jd.Space(
@@ -37,6 +39,11 @@ class SheetCase:
         if self.at_most:
             space = space.at_most(self.at_most[0], of=self.at_most[1])
         return jd.Problem(space, self.terms, self.criterion)
+
+    def solve(self, **options: Any) -> jd.RunSheet:
+        return self.problem().solve_exact(
+            self.n_runs, blocks=self.blocks, hard=self.hard, **options
+        )
 
     def value(self, runs: np.ndarray) -> float:
         """The criterion, computed with none of jaxdesign's numerics."""
@@ -50,13 +57,17 @@ class SheetCase:
             for name in term.split("*"):
                 block = (block[:, :, None] * columns[name][:, None]).reshape(len(runs), -1)
             blocks.append(block)
-        squares = np.linalg.svd(np.hstack(blocks), compute_uv=False) ** 2 / len(runs)
+        rows = np.hstack(blocks)
+        if self.blocks:
+            shared = np.kron(np.eye(self.blocks), np.ones((len(runs) // self.blocks,) * 2))
+            rows = np.linalg.solve(np.linalg.cholesky(np.eye(len(runs)) + shared), rows)
+        squares = np.linalg.svd(rows, compute_uv=False) ** 2 / len(runs)
         return float(
             1 / np.mean(1 / squares) if self.criterion == "A" else np.exp(np.log(squares).mean())
         )
 
     def outside(self, runs: np.ndarray) -> int:
-        """How many runs break a range, a level, a constraint or the count of active factors."""
+        """How many runs break a range, a level, a constraint, `at_most` or their whole plot."""
         columns, bad = dict(zip(self.factors, runs.T, strict=True)), np.zeros(len(runs), bool)
         for name, kind in self.factors.items():
             x = columns[name]
@@ -71,6 +82,9 @@ class SheetCase:
                 bad |= (abs(left - right) if sign == "==" else left - right) > _SLACK
         if self.at_most:
             bad |= sum(columns[name] != 0 for name in self.at_most[1]) > self.at_most[0]
+        for name in self.hard:
+            plots = columns[name].reshape(self.blocks, -1)
+            bad |= (plots != plots[:, :1]).ravel()
         return int(bad.sum())
 
 
@@ -206,4 +220,25 @@ SHEETS = [
         None,
         _GLASS_LIMITS,
     ),
+    # Blocks of 4 divide the information on each term that is constant within them by 5.
+    SheetCase("four-days", *_alike(4, _TWO), 16, 5 ** (-1 / 5), 5 ** (-1 / 5), blocks=4),
+    SheetCase(
+        "split-plot",
+        *_alike(5, _TWO, _pairs),
+        32,
+        5 ** (-4 / 16),
+        5 ** (-4 / 16),
+        blocks=8,
+        hard=("x1", "x2"),
+    ),
 ]
+# No value is known for it, so only the comparison with pyoptex has it.
+SPLIT_QUADRATIC = SheetCase(
+    "split-quadratic",
+    *_alike(5, _RANGE, *_QUADRATIC),
+    40,
+    math.nan,
+    None,
+    blocks=10,
+    hard=("x1", "x2"),
+)

@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from jaxdesign.derivatives.phi import phi
     from jaxdesign.problem import Problem, optimal_design, solve_many
     from jaxdesign.results.design import Design, load
+    from jaxdesign.results.run_sweep import RunSweep
     from jaxdesign.results.score import Score
     from jaxdesign.results.sheet import RunSheet
+    from jaxdesign.results.summary import Summary
     from jaxdesign.runs.rounding import round_weights
     from jaxdesign.spec.factors import Categories, Levels
     from jaxdesign.spec.model import interactions, scheffe
@@ -41,9 +43,11 @@ __all__ = [
     "Problem",
     "RecoveryError",
     "RunSheet",
+    "RunSweep",
     "Score",
     "SingularModelError",
     "Space",
+    "Summary",
     "TooLargeError",
     "UnboundedSpaceError",
     "UncertifiedWarning",
@@ -63,8 +67,10 @@ _HOMES = {
     "Levels": "spec.factors",
     "Problem": "problem",
     "RunSheet": "results.sheet",
+    "RunSweep": "results.run_sweep",
     "Score": "results.score",
     "Space": "spec.space",
+    "Summary": "results.summary",
     "interactions": "spec.model",
     "load": "results.design",
     "optimal_design": "problem",

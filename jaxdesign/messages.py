@@ -41,9 +41,9 @@ def check_keys(given: Iterable[object], known: Collection[str], what: str) -> No
             raise InputError(f"Unknown {what} {quote(key)}. {suggestion(key, known)}")
 
 
-def efficiency_text(efficiency: float) -> str:
+def efficiency_text(efficiency: float, places: int = 6) -> str:
     """A percentage that is rounded down, as a bound must be."""
-    return f"{np.floor(efficiency * 1e8) / 1e6:.6f}%"
+    return f"{np.floor(efficiency * 10.0 ** (places + 2)) / 10.0**places:.{places}f}%"
 
 
 def listed(items: Sequence[object]) -> str:

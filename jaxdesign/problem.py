@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 from jaxdesign.algorithm import solve
@@ -12,8 +13,11 @@ from jaxdesign.model.instance import Source
 from jaxdesign.options import Options
 from jaxdesign.results.batch import designs_of
 from jaxdesign.results.design import Design
+from jaxdesign.results.run_sweep import RunSweep
 from jaxdesign.results.score import Score, swapped_columns
 from jaxdesign.results.sheet import RunSheet
+from jaxdesign.spec.blocking import read_hard, read_ratio
+from jaxdesign.spec.effects import read_test
 from jaxdesign.spec.names import read_list
 from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
@@ -108,21 +112,58 @@ class Problem:
         seed: int = 0,
         time_limit: float | None = None,
         progress: bool | None = None,
+        replicates: bool = True,
+        blocks: Any = None,
+        hard: Any = (),
+        variance_ratio: float = 1.0,
         parameters: Mapping[Any, Any] | None = None,
         **options: Any,
     ) -> RunSheet:
         """A sheet of exactly `n_runs` new runs, in random order.
 
-        `existing` runs are kept and counted. `steps` maps a variable to the step that it can be
-        set in. `time_limit` is for the whole call, and the search uses it unless the sheet is
-        proved optimal sooner. The other arguments are those of `solve`.
-        """
-        from jaxdesign.runs import solve_exact
+        Args:
+            existing: runs already made, which are kept and counted.
+            steps: maps a variable to the step that it can be set in.
+            time_limit: seconds for the whole call. The search uses them, unless the sheet is
+                proved optimal sooner.
+            replicates: False repeats no setting. It needs a finite space, or steps.
+            blocks: a number of blocks as equal as can be, or a list of their sizes.
+            hard: the variables that are constant within a block, which makes a split plot.
+            variance_ratio: the variance between blocks over that of a run within its block.
 
-        values = self._statement.parameter_values(parameters)
+        The other arguments are those of `solve`.
+        """
+        from jaxdesign.runs import Demands, solve_exact
+
         settings = Options.read(dict(options, seed=seed, time_limit=time_limit, progress=progress))
-        plan = solve_exact(self._statement, self._choice, values, n_runs, existing, steps, settings)
-        return RunSheet.of(plan, self.space)
+        demands = Demands.read(
+            self.space,
+            n_runs,
+            existing=existing,
+            steps=steps,
+            replicates=replicates,
+            blocks=blocks,
+            hard=hard,
+            variance_ratio=variance_ratio,
+        )
+        return RunSheet.of(solve_exact(self._source(parameters), demands, settings), self.space)
+
+    def sweep_runs(
+        self, counts: Iterable[int], *, effect: float = 1.0, alpha: float = 0.05, **arguments: Any
+    ) -> RunSweep:
+        """A sheet for each number of runs, with its efficiency, variance and power.
+
+        `effect` and `alpha` are those of `Score.summary`. The other arguments are those of
+        `solve_exact`, and apply to each sheet.
+        """
+        from jaxdesign.runs import evaluate
+        from jaxdesign.runs.demands import read_counts
+
+        test, counts = read_test(effect, alpha), read_counts(counts, arguments.get("blocks"))
+        sheets = tuple(self.solve_exact(count, **arguments) for count in counts)
+        options = Options(progress=False)
+        scores = (evaluate(s._source, s._runs, options, s.upper_bound) for s in sheets)
+        return RunSweep(sheets, tuple(map(Score.of, scores)), *test)
 
     def evaluate(
         self,
@@ -131,21 +172,37 @@ class Problem:
         *,
         time_limit: float | None = None,
         progress: bool | None = None,
+        blocks: Any = None,
+        hard: Any = None,
+        variance_ratio: float | None = None,
         parameters: Mapping[Any, Any] | None = None,
         **options: Any,
     ) -> Score:
         """Score a design made anywhere: an array, a DataFrame, or the path of a table.
 
-        The arguments after `weights` are those of `solve`, and apply to the bound.
+        Args:
+            blocks: a label for each row, the header of a column of labels, or as for
+                `solve_exact`. By default a column headed "block", if there is one.
+            hard: compare only with split plots in these variables. By default a RunSheet's own.
+            variance_ratio: by default a RunSheet's own, and else 1. With 0, blocks are ignored.
+
+        The other arguments are those of `solve`, and apply to the bound.
         """
         from jaxdesign.runs import evaluate
+        from jaxdesign.runs.made import read_scored
 
-        values = self._statement.parameter_values(parameters)
         settings = Options.read(dict(options, time_limit=time_limit, progress=progress))
-        figures = evaluate(self._statement, self._choice, values, runs, weights, settings)
-        return Score.of(
-            figures, swapped_columns(self.space, values, runs) if figures.outside else None
+        if isinstance(runs, RunSheet) and (own := runs._runs.blocks) is not None:
+            variance_ratio = own.ratio if variance_ratio is None else variance_ratio
+            if hard is None and own.hard is not None:
+                hard = list(compress(runs.variables, own.hard))
+        ratio = read_ratio(1.0 if variance_ratio is None else variance_ratio)
+        made, table = read_scored(
+            runs, weights, blocks, ratio, read_hard(hard, self.space), self.space
         )
+        figures = evaluate(source := self._source(parameters), made, settings)
+        swapped = swapped_columns(self.space, source.parameters, runs) if figures.outside else None
+        return Score.of(figures, table.weight_column, swapped)
 
     def _source(self, parameters: Mapping[Any, Any] | None) -> Source:
         values = self._statement.parameter_values(parameters)

@@ -44,5 +44,5 @@ def run(settings: Settings) -> Table:
 
 
 def _sheet(case: SheetCase) -> tuple[np.ndarray, float, float, float]:
-    sheet = case.problem().solve_exact(case.n_runs)
+    sheet = case.solve()
     return sheet.runs, sheet.upper_bound, time.process_time(), peak_gigabytes()

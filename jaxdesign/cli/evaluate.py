@@ -8,12 +8,14 @@ from typing import Any
 import jaxdesign as jd
 from jaxdesign.cli import common
 from jaxdesign.cli.request import add_problem_arguments, read_request
+from jaxdesign.cli.sheet_options import TESTING, add_flags, chosen, refuse_flags
 from jaxdesign.cli.status import NOT_PROVED, SUCCESS, tell
 
 _EXAMPLES = """
 jaxdesign evaluate oven.toml runs.csv
 jaxdesign evaluate oven.toml runs.xlsx --plot variance.png
 jaxdesign evaluate moon.toml runs.csv --set r=0.3 --json
+jaxdesign evaluate oven.toml runs.csv --block-column day --summary --effect 1.5
 """
 _ATTRIBUTES = (
     "criterion",
@@ -26,7 +28,18 @@ _ATTRIBUTES = (
     "inestimable",
     "outside",
     "weight_column",
+    "missed",
+    "blocks",
 )
+_SUMMARY = (
+    "efficiencies",
+    "terms",
+    "standard_errors",
+    "power",
+    "correlations",
+    "degrees_of_freedom",
+)
+_BLOCKING = ("hard", "variance_ratio")
 
 
 def register(subparsers: Any) -> None:
@@ -34,6 +47,16 @@ def register(subparsers: Any) -> None:
     parser = common.add_command(subparsers, "evaluate", run, about, _EXAMPLES)
     add_problem_arguments(parser)
     parser.add_argument("runs", metavar="RUNS.csv", help="a CSV, TSV or xlsx table, a run a row")
+    parser.add_argument(
+        "--block-column", metavar="HEADER", help="the column of the blocks; by default 'block'"
+    )
+    add_flags(parser, _BLOCKING)
+    parser.add_argument(
+        "--summary",
+        action="store_true",
+        help="add D, A, I and G efficiency, standard errors, power and degrees of freedom",
+    )
+    add_flags(parser, TESTING)
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
     parser.add_argument(
         "--plot",
@@ -45,15 +68,30 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     inputs = (arguments.problem, arguments.runs)
     common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, inputs)
+    if not arguments.summary:
+        refuse_flags(arguments, TESTING, "--summary")
     request = read_request(arguments)
     score = request.problem.evaluate(
-        arguments.runs, parameters=request.parameters, **request.options
+        arguments.runs,
+        blocks=arguments.block_column,
+        parameters=request.parameters,
+        **chosen(arguments, request.sheet, _BLOCKING),
+        **request.options,
     )
+    if score.blocks is None and "blocks" in request.sheet:
+        tell(
+            "warning: The problem has blocks, but the runs are scored without. See --block-column."
+        )
+    test = chosen(arguments, request.sheet, TESTING)
+    summary = score.summary(**test) if arguments.summary else None
     try:
         if arguments.json:
-            common.print_json({name: getattr(score, name) for name in _ATTRIBUTES})
+            data = {name: getattr(score, name) for name in _ATTRIBUTES}
+            if summary:
+                data["summary"] = {name: getattr(summary, name) for name in _SUMMARY}
+            common.print_json(data)
         else:
-            print(score)
+            print(*filter(None, (score, summary)), sep="\n\n")
     finally:
         drawn = arguments.plot is None or _draw(score, arguments.plot)
     return SUCCESS if drawn and score.efficiency_bound > 0 else NOT_PROVED

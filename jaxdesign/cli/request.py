@@ -20,6 +20,7 @@ class Request:
     parameters: dict[str, float]  # those of `--set`
     options: dict[str, Any]
     steps: dict[str, float]
+    sheet: dict[str, Any]  # the file's [sheet]
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +57,7 @@ def read_request(arguments: argparse.Namespace) -> Request:
 
     use_compilation_cache()
     problem = jd.Problem(file.space, file.model, file.criterion, moments=file.moments)
-    return Request(problem, parameters, options, file.steps)
+    return Request(problem, parameters, options, file.steps, file.sheet)
 
 
 def _read_setting(setting: str) -> tuple[str, float]:

@@ -8,6 +8,7 @@ from typing import Any
 import jaxdesign as jd
 from jaxdesign.cli import common
 from jaxdesign.cli.request import Request
+from jaxdesign.cli.sheet_options import PLANNING, chosen
 from jaxdesign.cli.status import NOT_PROVED, SUCCESS
 from jaxdesign.files.atomic import write_whole
 
@@ -18,6 +19,7 @@ def run(arguments: argparse.Namespace, request: Request) -> int:
         existing=arguments.existing,
         steps=request.steps,
         parameters=request.parameters,
+        **chosen(arguments, request.sheet, PLANNING),
         **request.options,
     )
     data = _attributes(sheet, request.problem.space)
@@ -34,7 +36,7 @@ def run(arguments: argparse.Namespace, request: Request) -> int:
 
 def _attributes(sheet: jd.RunSheet, space: jd.Space) -> dict[str, Any]:
     settings = common.settings_data(space, runs=sheet.runs, existing=sheet.existing)
-    names = ("criterion", "value", "upper_bound", "efficiency_bound")
+    names = ("blocks", "criterion", "value", "upper_bound", "efficiency_bound")
     return settings | {name: getattr(sheet, name) for name in names}
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import jaxdesign as jd
 from jaxdesign.cli import common, sheet
 from jaxdesign.cli.request import add_problem_arguments, read_request
+from jaxdesign.cli.sheet_options import PLANNING, add_flags, refuse_flags
 from jaxdesign.cli.status import NOT_PROVED, SUCCESS, tell
 
 _EXAMPLES = """
@@ -17,6 +18,7 @@ jaxdesign solve moon.toml
 jaxdesign solve moon.toml --set r=0.3 -o moon.json --plot moon.png
 jaxdesign solve oven.toml --runs 16 -o sheet.csv
 jaxdesign solve oven.toml --runs 6 --existing sheet.csv
+jaxdesign solve oven.toml --runs 18 --blocks 6 --hard T
 """
 
 
@@ -26,6 +28,7 @@ def register(subparsers: Any) -> None:
     add_problem_arguments(parser)
     parser.add_argument("--runs", type=int, metavar="N", help="make a sheet of exactly N new runs")
     parser.add_argument("--existing", metavar="RUNS.csv", help="runs already made; needs --runs")
+    add_flags(parser, PLANNING)
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.add_argument(
         "-o",
@@ -57,8 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    if arguments.existing is not None and arguments.runs is None:
-        raise jd.InputError("--existing needs --runs N, the number of runs to add.")
+    if arguments.runs is None:
+        refuse_flags(arguments, ("existing", *PLANNING), "--runs N, the number of runs to add")
     inputs = (arguments.problem, arguments.existing)
     common.check_output("-o", arguments.output, (".json", ".csv"), inputs)
     common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, inputs)

@@ -1,4 +1,7 @@
-"""`jaxdesign sweep`: the optimal designs of a problem file over a range of a parameter."""
+"""`jaxdesign sweep`: the optimal designs of a problem file over a range of a parameter.
+
+With --runs it goes through numbers of runs instead.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,9 @@ from typing import Any
 import numpy as np
 
 import jaxdesign as jd
-from jaxdesign.cli import common
+from jaxdesign.cli import common, run_sweep
 from jaxdesign.cli.request import add_problem_arguments, read_request
+from jaxdesign.cli.sheet_options import PLANNING, TESTING, add_flags, refuse_flags
 from jaxdesign.cli.status import NOT_PROVED, SUCCESS
 from jaxdesign.files.csv_out import write_csv
 from jaxdesign.files.problem_file import read_constant
@@ -22,30 +26,39 @@ _MEASURES = ("value", "upper_bound", "efficiency_bound")
 _EXAMPLES = """
 jaxdesign sweep moon.toml --over r=0.1:0.5:50
 jaxdesign sweep moon.toml --over r=0.1:0.5:50 -o sweep.csv --plot sweep.png
+jaxdesign sweep oven.toml --runs 8:24:4 --effect 1.5 --plot runs.png
 """
 
 
 def register(subparsers: Any) -> None:
-    about = "find the optimal design for each of many values of a parameter"
+    about = "find the optimal design for many values of a parameter, or many numbers of runs"
     parser = common.add_command(subparsers, "sweep", run, about, _EXAMPLES)
     add_problem_arguments(parser)
-    parser.add_argument(
+    kind = parser.add_mutually_exclusive_group(required=True)
+    kind.add_argument(
         "--over",
         action="append",
-        required=True,
         metavar="NAME=FIRST:LAST:COUNT",
         help="the parameter, and its evenly spaced values with both ends",
     )
-    parser.add_argument("-o", "--output", metavar="FILE.csv", help="write a row for each value")
-    parser.add_argument(
-        "--plot", metavar="FILE", help="draw the value and the points (.png, .svg or .pdf)"
+    kind.add_argument(
+        "--runs",
+        metavar="FIRST:LAST[:STEP]",
+        help="numbers of runs, or a list such as 8,12,16: show efficiency, variance and power",
     )
+    parser.add_argument("--existing", metavar="RUNS.csv", help="runs already made; needs --runs")
+    add_flags(parser, PLANNING + TESTING)
+    parser.add_argument("-o", "--output", metavar="FILE.csv", help="write a row for each value")
+    parser.add_argument("--plot", metavar="FILE", help="draw the results (.png, .svg or .pdf)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-
-    common.check_output("-o", arguments.output, (".csv",), [arguments.problem])
-    common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, [arguments.problem])
+    inputs = (arguments.problem, arguments.existing)
+    common.check_output("-o", arguments.output, (".csv",), inputs)
+    common.check_output("--plot", arguments.plot, common.PLOT_SUFFIXES, inputs)
+    if arguments.runs is not None:
+        return run_sweep.run(arguments)
+    refuse_flags(arguments, ("existing", *PLANNING, *TESTING), "--runs in place of --over")
     if len(arguments.over) > 1:
         raise jd.InputError("Give --over once. For a grid of several parameters, use solve_batch.")
     name, values = _read_range(arguments.over[0])

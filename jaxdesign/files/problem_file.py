@@ -12,6 +12,8 @@ from jaxdesign.files.space_tables import read_space
 from jaxdesign.files.toml import parse_toml
 from jaxdesign.messages import check_keys, quote
 from jaxdesign.options import Options
+from jaxdesign.spec.blocking import read_hard, read_ratio, read_sizes
+from jaxdesign.spec.effects import read_test
 from jaxdesign.spec.limits import MAX_PARTS, check_limit
 from jaxdesign.spec.names import Scope
 from jaxdesign.spec.parse import parse_constant
@@ -24,7 +26,8 @@ MAX_PROBLEM_BYTES = 2**20
 
 _PLAIN_KEYS = ("model", "criterion", "constraints", "variables", "candidates")
 _LISTS = ("union", "without", "at_most")
-_TABLES = ("parameters", "moments", "steps", "solver")
+_TABLES = ("parameters", "moments", "steps", "sheet", "solver")
+_SHEET_KEYS = ("replicates", "blocks", "hard", "variance_ratio", "effect", "alpha")
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class ProblemFile:
     criterion: str | float | dict[str, Any]
     moments: dict[str, Any]
     steps: dict[str, float]
+    sheet: dict[str, Any]  # further arguments for sheets, scores and their power
     solver: dict[str, Any]
     candidates: Path | None  # the file that the space was read from
 
@@ -62,7 +66,7 @@ def read_constant(text: str, what: str) -> float:
 def _read_document(document: dict[str, Any], folder: Path) -> ProblemFile:
     _check_layout(document)
     document["model"] = _unquoted(document["model"])
-    for name in ("parameters", "steps", "solver"):
+    for name in ("parameters", "steps", "sheet", "solver"):
         document[name] = {key: _unquoted(value) for key, value in document.get(name, {}).items()}
     table = _table_path(document, folder)
     space = read_space(document, table)
@@ -77,9 +81,21 @@ def _read_document(document: dict[str, Any], folder: Path) -> ProblemFile:
         criterion=criterion,
         moments=moments,
         steps=read_steps(document["steps"], space),
+        sheet=_checked_sheet(document["sheet"], space),
         solver=document["solver"],
         candidates=table,
     )
+
+
+def _checked_sheet(table: dict[str, Any], space: Space) -> dict[str, Any]:
+    check_keys(table, _SHEET_KEYS, "[sheet] key")
+    if not isinstance(replicates := table.get("replicates", True), bool):
+        raise InputError(f"replicates must be true or false, not {quote(replicates)}.")
+    read_sizes(table.get("blocks", 1))
+    read_hard(table.get("hard"), space)
+    read_ratio(table.get("variance_ratio", 1.0))
+    read_test(**{key: table[key] for key in ("effect", "alpha") if key in table})
+    return table
 
 
 def _unquoted(value: Any) -> Any:

@@ -9,9 +9,10 @@ import numpy as np
 from jaxdesign.files.csv_out import write_csv
 from jaxdesign.messages import dropped_lines
 from jaxdesign.model.instance import Instance
-from jaxdesign.results.score import proved_efficiency, short_efficiency
+from jaxdesign.results.score import block_lines, proved_efficiency, short_efficiency
 from jaxdesign.runs.records import Plan
 from jaxdesign.spec.space import Space
+from jaxdesign.tables.headers import fold
 from jaxdesign.tables.labels import LabelsByAxis, labelled_rows
 from jaxdesign.tables.tabulate import data_frame, format_table
 from jaxdesign.tables.text import FilePath
@@ -32,12 +33,17 @@ class RunSheet(Plan):
         return cls(**vars(record), _labels=space._labels)
 
     def to_csv(self, path: FilePath) -> None:
-        """Write the new runs in their order, with a column for each variable."""
-        write_csv(path, self.variables, labelled_rows(self.runs, self._labels))
+        """Write the new runs in their order, with a column for any blocks and for each variable."""
+        headers, rows, labels = self._table()
+        cells = labelled_rows(rows, labels)
+        if self.blocks is not None:
+            cells = [[int(block), *rest] for block, *rest in cells]
+        write_csv(path, headers, cells)
 
     def to_frame(self) -> "pandas.DataFrame":
-        """The new runs as a pandas DataFrame, with a column for each variable."""
-        return data_frame(self.variables, self.runs, self._labels)
+        """The same table as a pandas DataFrame."""
+        frame = data_frame(*self._table())
+        return frame if self.blocks is None else frame.astype({frame.columns[0]: int})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw all the runs on matplotlib axes, by default those of a new figure; return them."""
@@ -54,17 +60,17 @@ class RunSheet(Plan):
         return draw_scene(scene, ax)
 
     def __str__(self) -> str:
-        done = len(self.existing)
-        numbered = np.column_stack([done + 1 + np.arange(len(self.runs)), self.runs])
-        labels = {axis + 1: own for axis, own in self._labels.items()}
+        done, (headers, rows, labels) = len(self.existing), self._table()
+        numbered = np.column_stack([done + 1 + np.arange(len(rows)), rows])
         beside = f", with the {done} existing" if done else ""
         return "\n".join(
             [
-                format_table(["run", *self.variables], numbered, labels),
+                format_table(["run", *headers], numbered, _shifted(labels)),
                 "",
                 f"{self.criterion} value{beside}: {self.value:.10g}",
                 f"upper bound: {self.upper_bound:.10g}",
-                f"efficiency: {proved_efficiency(self.value, self.upper_bound)}",
+                f"efficiency: {proved_efficiency(self)}",
+                *block_lines(self._runs, self.variables),
                 *self._notes(),
             ]
         )
@@ -73,10 +79,25 @@ class RunSheet(Plan):
         efficiency = short_efficiency(self.value, self.upper_bound)
         return f"<RunSheet: {len(self.runs)} runs, value {self.value:.10g}, {efficiency}>"
 
+    def _table(self) -> tuple[list[str], np.ndarray, LabelsByAxis]:
+        """Blocks are numbered from 1, after those of the existing runs."""
+        if (blocks := self._runs.blocks) is None:
+            return list(self.variables), self.runs, self._labels
+        header = "block"
+        while fold(header) in map(fold, self.variables):
+            header = f"design_{header}"
+        rows = np.column_stack([1 + blocks.labels[len(self.existing) :], self.runs])
+        return [header, *self.variables], rows, _shifted(self._labels)
+
     def _notes(self) -> list[str]:
         """A line for the terms that a model given by its degree loses on this space, if any."""
         model, texts = self._instance.statement.model, self._instance.regressors.texts
         return dropped_lines(model.dropped(self.variables, self._labels, texts))
+
+
+def _shifted(labels: LabelsByAxis) -> LabelsByAxis:
+    """For a table with one more column in front."""
+    return {axis + 1: own for axis, own in labels.items()}
 
 
 def _sensitivity(

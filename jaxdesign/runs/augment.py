@@ -34,6 +34,8 @@ _ROUNDS = 30
 # A peak this little above the support's level does not call for another point; nor, where the
 # support is crowded and its points stay put, one that is the second figure above it.
 _SLACK, _CROWDED_SLACK = 1e-7, 2e-3
+# Without Newton's method, new points stand in for moves: for so many rounds, to this slack.
+_FIRST_ORDER_ROUNDS, _FIRST_ORDER_SLACK = 8, 1e-4
 # L-BFGS stops once a step gains this.
 _LEAST_GAIN = 1e-8
 _WORK = 3.0  # nominal seconds
@@ -70,6 +72,11 @@ class Augmented(Criterion):
     def log_polar(self, dual: np.ndarray) -> float:
         return self.base.log_polar(dual) - self.log_share
 
+    def log_bound(self, root: np.ndarray, level: float) -> float:
+        """For N = root·rootᵀ, if the new runs add at most `level` to trace(MN)."""
+        total = ((self.fixed_rows @ root) ** 2).sum() + level
+        return float(np.log(total)) - self.log_polar(root @ root.T) + _ROUNDING
+
     def local(self, root: Any, xp: Any = np) -> Expansion:
         return self.base.local(xp.linalg.qr(xp.vstack([self.fixed_rows, root]), mode="r"), xp)
 
@@ -87,38 +94,54 @@ class _UnitMass(Merit):
         return super().of_rows(rows, mass, means - 1, basis)
 
 
-class _Stage(NamedTuple):
+class Stage(NamedTuple):
     """The optimum on one support, under one smoothing."""
 
     support: Support
     root: np.ndarray  # of the gradient
     peak: Support  # the highest known point of ‖b·root‖²
     height: float
+    smoothing: float
 
 
 def augment(
     survey: Survey, criterion: Augmented, start: Support, options: Options, budget: Budget
 ) -> tuple[Support, float]:
     """The best support of the new runs that is found, and the log of a proved bound."""
-    instance = replace(survey.instance, criterion=criterion)
-    brief = replace(budget, most_work=budget.work + _WORK)
-    stages = list(_stages(survey, instance, start, brief))
-    supports = [*(stage.support.normalised() for stage in stages), start]
-    best = max(supports, key=lambda s: instance.log_value(s.points, s.weights))
+    stages = follow(survey, criterion, start, budget)
+    best = best_support(survey, criterion, stages, start)
     if not stages:
         return best, np.inf
-    _, root, peak, _ = min(stages, key=lambda s: _log_bound(criterion, s.root, s.height))
-    return best, _log_bound(criterion, root, prove_level(survey, root, peak, options, budget))
+    _, root, peak, *_ = min(stages, key=lambda s: criterion.log_bound(s.root, s.height))
+    return best, criterion.log_bound(root, prove_level(survey, root, peak, options, budget))
 
 
-def _log_bound(criterion: Augmented, root: np.ndarray, level: float) -> float:
-    total = ((criterion.fixed_rows @ root) ** 2).sum() + level
-    return float(np.log(total)) - criterion.log_polar(root @ root.T) + _ROUNDING
+def spread(survey: Survey) -> Support:
+    """The design that spreads evenly over the clouds."""
+    clouds = [Support.on_part(part, z, 1.0) for part, z in enumerate(survey.clouds)]
+    return Support.join(clouds).normalised()
+
+
+def follow(
+    survey: Survey, criterion: Augmented, start: Support, budget: Budget, *, newton: bool = True
+) -> list[Stage]:
+    """The designs on the way to the optimum. Without `newton`, no curvature is asked for."""
+    instance = replace(survey.instance, criterion=criterion)
+    brief = replace(budget, most_work=budget.work + _WORK)
+    return list(_stages(survey, instance, start, brief, newton))
+
+
+def best_support(
+    survey: Survey, criterion: Augmented, stages: list[Stage], start: Support
+) -> Support:
+    instance = replace(survey.instance, criterion=criterion)
+    supports = [*(stage.support.normalised() for stage in stages), start]
+    return max(supports, key=lambda s: instance.log_value(s.points, s.weights))
 
 
 def _stages(
-    survey: Survey, instance: Instance, support: Support, budget: Budget
-) -> Iterator[_Stage]:
+    survey: Survey, instance: Instance, support: Support, budget: Budget, newton: bool
+) -> Iterator[Stage]:
     """Follow the optimum through ever finer smoothings, and correct the multiplier of the mass."""
     n, smoothings = support.points.shape[1], instance.criterion.smoothings
     one = Polynomials.stack([{(0,) * n: Fraction(1)}], n, unit=True)
@@ -126,9 +149,9 @@ def _stages(
     regions = () if isinstance(survey, Candidates) else instance.regions
     instance = replace(instance, regions=regions, means=Means(one, np.ones(1, bool)))
     centre, multipliers = np.zeros((len(instance.regressors),) * 2), np.zeros(1)
-    for smoothing in smoothings + smoothings[-1:] * _UPDATES:
+    for smoothing in smoothings + smoothings[-1:] * (_UPDATES if newton else 0):
         merit = _UnitMass(instance, smoothing, centre, multipliers, _PENALTY)
-        for stage in _completed(survey, merit, support, budget):
+        for stage in _completed(survey, merit, support, budget, newton):
             support, centre = stage.support, stage.root @ stage.root.T
             yield stage
         if budget.expired:
@@ -137,11 +160,12 @@ def _stages(
 
 
 def _completed(
-    survey: Survey, merit: _UnitMass, support: Support, budget: Budget
-) -> Iterator[_Stage]:
+    survey: Survey, merit: _UnitMass, support: Support, budget: Budget, newton: bool
+) -> Iterator[Stage]:
     """Maximise, and add the peaks that stand above the support, until there are none."""
-    for _ in range(_ROUNDS):
-        if crowded := is_crowded(support, budget):
+    for _ in range(_ROUNDS if newton else _FIRST_ORDER_ROUNDS):
+        crowded = is_crowded(support, budget)
+        if rough := crowded or not newton:
             support, value = reweight(merit, support, _LEAST_GAIN, budget)
         else:
             enough = precision(merit.smoothing)
@@ -149,10 +173,11 @@ def _completed(
         if value is None:
             return
         root = value.expansion.root
-        peaks, heights = (climb if crowded else find_peaks)(survey, root, support, budget)
-        yield _Stage(support, root, peaks.take(np.arange(1)), heights[0])
+        peaks, heights = (climb if rough else find_peaks)(survey, root, support, budget)
+        yield Stage(support, root, peaks.take(np.arange(1)), heights[0], merit.smoothing)
         own = Christoffel(root, NO_MEANS)(survey.instance, support.points)
-        slack = (_CROWDED_SLACK if crowded else _SLACK) + merit.smoothing / 10
+        slack = _CROWDED_SLACK if crowded else _FIRST_ORDER_SLACK if rough else _SLACK
+        slack += merit.smoothing / 10
         fresh = np.flatnonzero(heights > (1 + slack) * np.average(own, weights=support.weights))
         if not len(fresh) or budget.expired:
             return

@@ -1,190 +1,143 @@
 """Annealed exchange, for many sheets at once: each run in turn gives way to one of its proposals.
 
-A proposal that gains g in log φ is chosen with a probability in proportion to exp(g / T). At the
-temperature T = 0 that is the classical exchange, and above it a sheet can leave a local optimum.
-A swap is a rank-two update of M⁻¹, which is computed afresh after each sweep through the runs.
+At the temperature 0 that is the classical exchange, and above it a sheet can leave a local optimum.
+M⁻¹ is computed afresh after each sweep through the runs. In blocks, each run may also trade places
+with another, and a whole block may change its hard variables.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxdesign.runs.proposals import Changes, Limits
-from jaxdesign.runs.surrogate import Local, Products, Surrogate
+from jaxdesign.runs.block_moves import move_blocks
+from jaxdesign.runs.chains import Chain, Task
+from jaxdesign.runs.rules import FORBIDDEN, SAME
+from jaxdesign.runs.swaps import LEAST_GAIN, Factored, Offers, swap
 from jaxdesign.runtime import QUICK_COMPILATION
 from jaxdesign.solver.transforms import each
 
-# A run stays unless a swap gains more than rounding could.
-_LEAST_GAIN = 1e-11
-# A congruential generator (Numerical Recipes) picks the stretches of the tables that a step reads.
-# The tables themselves are drawn on the host: JAX's own generator takes longer to compile.
-_MULTIPLIER, _INCREMENT = np.uint32(1664525), np.uint32(1013904223)
-
-
-class Chain(NamedTuple):
-    """One sheet on its way. `anneal` takes them stacked. Runs past the count only pad the shape."""
-
-    runs: Any  # (N, n)
-    best: Any  # (N, n): the best that ended a sweep
-    value: Any  # its log φ
-    temperature: Any
-    cooling: Any  # multiplies the temperature after each sweep
-    barriers: Any  # (N, 2): at each run's last turn, the least loss beyond each of two distances
-    turn: Any  # the run that comes next
-    seed: Any
-
-    @classmethod
-    def at(
-        cls, runs: np.ndarray, temperature: Any, cooling: Any, rng: np.random.Generator
-    ) -> "Chain":
-        """Chains that start from these sheets, (S, N, n)."""
-        zeros, seeds = np.zeros(len(runs)), rng.integers(2**32, size=len(runs), dtype=np.uint32)
-        barriers = np.full((*runs.shape[:2], 2), np.inf)
-        heat = zeros + temperature, zeros + cooling
-        return cls(runs, runs, zeros - np.inf, *heat, barriers, zeros.astype(int), seeds)
-
-
-class Schedule(NamedTuple):
-    count: Any  # of the runs
-    sweeps: Any
-    length: Any  # the steps in a sweep
-    distances: Any  # (2,), in z
+# After each sweep, a budget's price rises by this factor if it is missed, and else falls by it. So
+# a chain keeps crossing the limit, where a wall would need two runs to change at once.
+_REPRICING, _LEAST_PRICE = 1.4, 1e-3
 
 
 class _Sweep(NamedTuple):
     chain: Chain
-    local: Local
-    information: Array | None  # kept only where a gain must be checked
+    factored: Factored
+    sums: Array | None  # of the basis over each block
+    means: Array | None  # that have a budget
 
 
 @partial(jax.jit, static_argnames="width", compiler_options=QUICK_COMPILATION)
-def anneal(
-    surrogate: Surrogate,
-    limits: Limits,
-    changes: Changes,
-    noise: Array,
-    schedule: Schedule,
-    chains: Chain,
-    width: int,
-) -> Chain:
-    """The chains after the schedule. A step weighs `width` settings, of which one is the run's own.
-
-    `noise` has Gumbel's law, under which the largest g + T·noise has the probability wanted.
-    """
-    used = jnp.arange(chains.runs.shape[1])[:, None] < schedule.count
+def anneal(task: Task, chains: Chain, width: int) -> Chain:
+    """The chains after the schedule. A step weighs `width` settings, one of them the run's own."""
+    surrogate, _, rules, _, schedule = task
+    used, (blocks, budgets, _) = task.used(chains.runs[0]), rules
+    sizes = None if blocks is None else task.sizes(chains.runs[0])
 
     def step(_: Array, state: _Sweep) -> _Sweep:
-        chain = state.chain
-        first = chain.seed * _MULTIPLIER + _INCREMENT
-        seed = first * _MULTIPLIER + _INCREMENT
-        drawn = jax.tree.map(lambda table: _stretch(table, first, width), changes)
-        state = _swap(
-            surrogate, limits, drawn, _stretch(noise, seed, width + 2), schedule.distances, state
-        )
-        return state._replace(
-            chain=state.chain._replace(turn=(chain.turn + 1) % schedule.count, seed=seed)
-        )
+        state = _replace_run(task, sizes, width, state)
+        if sizes is not None:
+            state = _interchange(task, sizes, width, state)
+        turn = (state.chain.turn + 1) % schedule.count
+        return state._replace(chain=state.chain._replace(turn=turn))
 
     def sweep(index: Array, chain: Chain) -> Chain:
-        information = surrogate.information(surrogate.basis(chain.runs, jnp) * used)
-        local = surrogate.local(information, jnp)
         going = index < schedule.sweeps
+        if rules.hard is not None:
+            chain = move_blocks(task, chain, schedule.block_moves * going)
+        local = surrogate.local(information := task.information(chain.runs), jnp)
+        value = local.value - rules.penalty(chain.runs, used, jnp)
         # A start that was finished would beat a better optimum that is not, so it does not count.
-        better = (local.value > chain.value) & ((index > 0) | ~going)
+        better = (value > chain.value) & ((index > 0) | ~going)
         best = jnp.where(better, chain.runs, chain.best)
-        chain = chain._replace(best=best, value=jnp.where(better, local.value, chain.value))
-        if not surrogate.needs_pull:
-            local = local._replace(pull=None)
-        state = _Sweep(chain, local, None if surrogate.has_exact_gains else information)
-        chain = jax.lax.fori_loop(0, schedule.length * going, step, state).chain
+        chain = chain._replace(best=best, value=jnp.where(better, value, chain.value))
+        state = _Sweep(
+            chain,
+            Factored.of(surrogate, local, information),
+            blocks and blocks.sums(surrogate.basis(chain.runs, jnp) * used, jnp),
+            budgets and budgets.means(budgets.polynomials.values(chain.runs, jnp) * used),
+        )
+        chain, *_, means = jax.lax.fori_loop(0, schedule.length * going, step, state)
+        if budgets is not None:
+            power = jnp.where(budgets.misses(means, jnp) > 0, 1, -1) * (chain.temperature > 0)
+            prices = jnp.clip(chain.prices * _REPRICING ** (power * going), _LEAST_PRICE, FORBIDDEN)
+            chain = chain._replace(prices=prices)
         return chain._replace(temperature=chain.temperature * chain.cooling**going)
 
     # One more sweep, of no steps, weighs the last.
     return each(lambda chain: jax.lax.fori_loop(0, schedule.sweeps + 1, sweep, chain), chains)
 
 
-def _stretch(table: Array, seed: Array, length: int) -> Array:
-    """The low bits of a congruential generator are far from random, so the high ones decide."""
-    return jax.lax.dynamic_slice_in_dim(table, (seed >> 12) % (len(table) - length + 1), length)
+def _replace_run(task: Task, sizes: Array | None, width: int, state: _Sweep) -> _Sweep:
+    """Beside others of the sum s, a run f adds g gᵀ to the information of a block of k runs, with
 
-
-def _swap(
-    surrogate: Surrogate,
-    limits: Limits,
-    changes: Changes,
-    noise: Array,
-    distances: Array,
-    state: _Sweep,
-) -> _Sweep:
-    chain, local, information = state
-    run, places = chain.runs[chain.turn], jnp.arange(len(changes.value))
-    points, inside = limits.apply(changes, run, jnp)
-    points = jnp.where(places[:, None] == 0, run, points)
-    values = surrogate.basis(points, jnp)
-    solved = values @ local.inverse
-    pulled = None if local.pull is None else values @ local.pull
-    leverage = _products(solved, values)
-    gains = surrogate.gains(leverage, None if pulled is None else _products(pulled, pulled), jnp)
-    gains = jnp.where(inside & jnp.isfinite(gains), gains, -jnp.inf)
-    far = jnp.abs(points - run).max(axis=1) > distances[:, None]
-    barrier = jnp.where(far & (gains < -_LEAST_GAIN), -gains, jnp.inf).min(axis=1)
-    scores = jnp.where(places == 0, _LEAST_GAIN, gains) + chain.temperature * noise[2:]
-    if information is None:
-        chosen = scores.argmax()
-        pair = jnp.stack([0, chosen])
-        local = _updated(local, solved[pair], leverage, chosen, pulled, gains[chosen])
-    else:
-        # The estimate may always favour the same poor swap, so often only a few are looked at.
-        looked_at = (places > 0) & (places <= len(places) ** jnp.exp(-jnp.exp(-noise[0])))
-        chosen = jnp.where(looked_at, scores, -jnp.inf).argmax()
-        old, new = values[jnp.stack([0, chosen])] @ surrogate.span
-        changed = information + jnp.outer(new, new) - jnp.outer(old, old)
-        trial = surrogate.local(changed, jnp)
-        least = _LEAST_GAIN + chain.temperature * (noise[2] - noise[1])
-        taken = trial.value - local.value > least
-        local, information, chosen = jax.tree.map(
-            partial(jnp.where, taken), (trial, changed, chosen), (local, information, 0)
+    g = (f − κ s) / √(1 + κ)   and   κ = η / (1 + η (k − 1)).
+    """
+    (blocks, budgets, distinct), (chain, factored, sums, means) = task.rules, state
+    chain, changes = chain.draw(task.tables.changes, width)
+    chain, noise = chain.draw(task.tables.noise, width + 2)
+    run = chain.runs[chain.turn]
+    points, inside = task.limits.apply(changes, run, jnp)
+    if (hard := task.rules.hard) is not None:
+        inside &= (jnp.abs(points - run) * hard).max(axis=1) <= SAME
+        points = jnp.where(hard, run, points)
+    points = jnp.where(jnp.arange(width)[:, None] == 0, run, points)
+    rows = values = task.surrogate.basis(points, jnp)
+    bonus = jnp.zeros(width)
+    if blocks is not None and sizes is not None and sums is not None:
+        block = blocks.labels[chain.turn]
+        others, share = (
+            sums[block] - values[0],
+            blocks.ratio / (1 + blocks.ratio * (sizes[block] - 1)),
         )
+        rows = (values - share * others) / jnp.sqrt(1 + share)
+    if budgets is not None:
+        costs = budgets.polynomials.values(points, jnp)
+        reached = means + (costs - costs[0]) / budgets.count
+        bonus -= budgets.misses(reached, jnp) @ chain.prices
+    if distinct is not None:
+        counted = task.used(chain.runs)[:, 0] & (jnp.arange(len(chain.runs)) != chain.turn)
+        bonus -= FORBIDDEN * distinct.occur(points, chain.runs, counted, jnp)
+    offers = Offers(rows, inside, bonus - bonus[0])
+    factored, chosen, gains = swap(task.surrogate, factored, offers, chain.temperature, noise)
+    far = jnp.abs(points - run).max(axis=1) > task.schedule.distances[:, None]
+    barrier = jnp.where(far & (gains < -LEAST_GAIN), -gains, jnp.inf).min(axis=1)
     chain = chain._replace(
         runs=chain.runs.at[chain.turn].set(points[chosen]),
         barriers=chain.barriers.at[chain.turn].set(barrier),
     )
-    return _Sweep(chain, local, information)
+    sums = None if sums is None else sums.at[block].set(others + values[chosen])
+    return _Sweep(chain, factored, sums, None if budgets is None else reached[chosen])
 
 
-def _products(left: Array, right: Array) -> Products:
-    """The first row is the run that leaves."""
-    own = (left * right).sum(axis=1)
-    return Products(own[0], own, (left * right[0]).sum(axis=1))
+def _interchange(task: Task, sizes: Array, width: int, state: _Sweep) -> _Sweep:
+    """The run trades places with one of another block, which has the same hard variables.
 
+    A block has the information XᵀX − γ s sᵀ, with γ = η / (1 + ηk). If d goes from the sum of
+    block b to that of block a, the total changes by
 
-def _updated(
-    local: Local,
-    solved: Array,
-    leverage: Products,
-    chosen: Array,
-    pulled: Array | None,
-    gain: Array,
-) -> Local:
-    """Woodbury's formula. With F the old run's and the new one's values, and G = F·A,
+        d gᵀ + g dᵀ = ((d + g)(d + g)ᵀ − (d − g)(d − g)ᵀ) / 2,
 
-    A ← A − Gᵀ S⁻¹ G and H ← (H − Gᵀ S⁻¹ F H)·exp(gain / 2), for S = diag(−1, 1) + F A Fᵀ.
+    where g = γ_b (s_b − d/2) − γ_a (s_a + d/2).
     """
-
-    def swapped() -> Local:
-        kept, added, cross = 1 - leverage.old, 1 + leverage.new[chosen], leverage.cross[chosen]
-        old, new = solved
-        ratio = kept * added + cross**2
-        first, second = (cross * new - added * old) / ratio, (cross * old + kept * new) / ratio
-        inverse = local.inverse - jnp.outer(first, old) - jnp.outer(second, new)
-        if pulled is None:
-            return local._replace(inverse=inverse)
-        pull = local.pull - jnp.outer(first, pulled[0]) - jnp.outer(second, pulled[chosen])
-        return Local(local.value, inverse, pull * jnp.exp(gain / 2))
-
-    updated: Local = jax.lax.cond(chosen > 0, swapped, lambda: local)
-    return updated
+    blocks, (chain, factored, sums, means) = task.rules.blocks, state
+    assert blocks is not None and sums is not None
+    chain, noise = chain.draw(task.tables.noise, width + 2)
+    places, count = jnp.arange(width), task.schedule.count
+    partners = jnp.where(places == 0, chain.turn, ((chain.seed >> 8) + places) % count)
+    points, labels = chain.runs[partners], blocks.labels[partners]
+    allowed = (labels != labels[0]) & (places <= count)
+    if blocks.hard is not None:
+        allowed &= (jnp.abs(points - points[0]) * blocks.hard).max(axis=1) <= SAME
+    values = task.surrogate.basis(points, jnp)
+    shares, d = (blocks.ratio / (1 + blocks.ratio * sizes[labels]))[:, None], values - values[0]
+    g = shares * (sums[labels] - d / 2) - shares[0] * (sums[labels[0]] + d / 2)
+    offers = Offers(jnp.concatenate([d - g, d + g]) / 2**0.5, allowed, 0.0)
+    factored, chosen, _ = swap(task.surrogate, factored, offers, chain.temperature, noise)
+    runs = chain.runs.at[chain.turn].set(points[chosen]).at[partners[chosen]].set(points[0])
+    sums = sums.at[labels[0]].add(d[chosen]).at[labels[chosen]].add(-d[chosen])
+    return _Sweep(chain._replace(runs=runs), factored, sums, means)

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxdesign.criteria.base import Criterion
 from jaxdesign.model.survey import Survey
 from jaxdesign.recovery.support import Support
+from jaxdesign.runs.augment import Augmented
+from jaxdesign.runs.descent import Descent
 from jaxdesign.runs.moves import Frames, move
 from jaxdesign.runs.proposals import Proposals
 from jaxdesign.runs.refine import refine
+from jaxdesign.runs.rules import Rules
 from jaxdesign.runs.settings import Settings, where
 from jaxdesign.runs.surrogate import Surrogate
 from jaxdesign.solver.run import Budget
@@ -27,20 +29,26 @@ _AT_END = 1e-9
 
 @dataclass(frozen=True)
 class Finisher:
-    """By Newton's method, or for a sheet too large for that by a first-order ascent."""
+    """By Newton's method, or for a sheet too large for that by a first-order ascent.
+
+    Both take the runs as independent, so a sheet that has rules goes to SLSQP.
+    """
 
     survey: Survey
     surrogate: Surrogate
     proposals: Proposals
     settings: Settings
+    rules: Rules
 
     def __call__(
-        self, criterion: Criterion, runs: Support, seconds: float, budget: Budget
+        self, criterion: Augmented, runs: Support, seconds: float, budget: Budget
     ) -> Support:
         settings, n = self.settings, runs.points.shape[1]
         free, stack = ~(settings.levelled | settings.stepped), self.proposals.limits.stack
         if settings.is_table or not free.any():
             return runs
+        if not self.rules.is_empty:
+            return self._by_descent(criterion, runs, seconds)
         _, first, counts = np.unique(runs.points, axis=0, return_index=True, return_counts=True)
         support = runs.take(first)._replace(weights=counts / runs.size)
         inner = np.count_nonzero(np.abs(support.points[:, free]) < 1 - _AT_END)
@@ -57,6 +65,17 @@ class Finisher:
         steps = max(_FEWEST_STEPS, int(seconds / each / len(criterion.smoothings)))
         settings = replace(settings, instance=replace(settings.instance, criterion=criterion))
         return _by_newton(settings, support, runs.size, steps, budget)
+
+    def _by_descent(self, criterion: Augmented, runs: Support, seconds: float) -> Support:
+        smooth = replace(criterion, base=criterion.base.smoothed())
+
+        def goal(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+            expansion = smooth.expand(rows, smooth.smoothings[-1])
+            return expansion and (np.array([expansion.value]), expansion.root)
+
+        moved = Descent(self.settings, self.proposals.limits, self.rules, runs)(goal, seconds)
+        landed, arrived = self.settings.land(moved)
+        return where(arrived, landed, runs)
 
 
 def _by_newton(

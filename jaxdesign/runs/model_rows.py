@@ -10,8 +10,8 @@ from jaxdesign.criteria.base import SINGULAR
 from jaxdesign.criteria.power import ESTIMABLE
 from jaxdesign.errors import InputError
 from jaxdesign.model.instance import Instance
+from jaxdesign.runs.made import Runs
 from jaxdesign.spec.membership import contains
-from jaxdesign.tables.run_table import RunTable
 
 _LARGEST_VALUE = 1e100
 
@@ -21,9 +21,9 @@ def outside(instance: Instance, points: np.ndarray) -> np.ndarray:
     return ~contains(instance.statement.space._parts, points, instance.parameters)
 
 
-def model_rows(instance: Instance, table: RunTable) -> np.ndarray:
+def model_rows(instance: Instance, runs: Runs) -> np.ndarray:
     """The values of b, shape (ℓ, p)."""
-    regressors, x = instance.regressors, table.points
+    regressors, x = instance.regressors, runs.points
     with np.errstate(over="ignore", invalid="ignore"):
         rows = regressors(instance.domain.frame.inward(x))
         # Where equalities hold, the basis stands for the user's terms only on the space.
@@ -33,7 +33,7 @@ def model_rows(instance: Instance, table: RunTable) -> np.ndarray:
             rows[off] = regressors.units.columns.values(x[off]) @ regressors.units.from_user.T
     for at in np.flatnonzero(~(np.abs(rows) < _LARGEST_VALUE).all(axis=1))[:1]:
         raise InputError(
-            f"The run in row {table.rows[at]} lies so far outside the space that the model "
+            f"The run in row {runs.rows[at]} lies so far outside the space that the model "
             "overflows there. Check its units."
         )
     return rows

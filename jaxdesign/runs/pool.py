@@ -20,7 +20,10 @@ _PRICED_ROWS, _PRICED_RUNS = 2**15, 64
 
 
 class Pool:
-    """`spread` holds settings from all over the space, and is empty if none was found."""
+    """`spread` holds settings from all over the space, and is empty if none was found.
+
+    `listed` holds all the rows of a table, many of a finite space, and else the same.
+    """
 
     def __init__(self, survey: Survey, settings: Settings, guide: Support | None) -> None:
         self._survey, self._settings, self._rng = survey, settings, survey.rng
@@ -40,6 +43,7 @@ class Pool:
             drawn = Support.on_part(0, clouds[0][:0])
         cloud = Support.join([Support.on_part(part, z) for part, z in enumerate(clouds)])
         self.spread = Support.join([drawn, self._settled(cloud)])
+        self.listed = self._list if isinstance(survey, Candidates) else self.spread
         self._guide = drawn if guide is None else self._settled(guide)
 
     def draw(self, sheets: list[Support]) -> Support:

@@ -9,6 +9,7 @@
 | a group of tied coordinates, or all, are a candidate's | Fedorov's exchange |
 """
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,20 +83,24 @@ class Limits(NamedTuple):
         if self.grid is None:
             return wanted, xp.ones(len(wanted), bool)
         moved = xp.where(xp.isnan(wanted), z[changes.source] + changes.shift, wanted)
-        moved = self.grid.nearest(moved, xp)
-        if self.stack is None:
-            return moved, xp.ones(len(moved), bool)
+        return self.repaired(self.grid.nearest(moved, xp), changes.slack, xp)
+
+    def repaired(self, z: Any, slack: Any, xp: Any = np) -> tuple[Any, Any]:
+        """Points of the grid after a repair along `slack`; and whether they are in the space."""
+        if self.grid is None or self.stack is None:
+            return z, xp.ones(len(z), bool)
         if len(self.stack.shared):
-            moved = self.grid.nearest(self.stack.repaired(moved, changes.slack, xp), xp)
-        return moved, self.stack.holds(moved, xp)
+            z = self.grid.nearest(self.stack.repaired(z, slack, xp), xp)
+        return z, self.stack.holds(z, xp)
 
 
 class Proposals:
-    """Draws tables of changes for one space."""
+    """Draws tables of changes for one space. Coordinates that are not `moving` only repair."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, moving: np.ndarray | None = None) -> None:
         domain, self._rng = settings.instance.domain, settings.rng
         self._n = n = len(domain.labels)
+        self._moving = moving = np.ones(n, bool) if moving is None else moving
         self.limits, self.count = Limits(None, None), LENGTH
         if settings.is_table:
             return
@@ -107,7 +112,7 @@ class Proposals:
             ConstraintStack.of(domain) if others or not piece.region.split().plain.all() else None
         )
         self._numeric = (domain.labels == 0) & (grid.low < grid.high)
-        self._ranges = np.flatnonzero(self._numeric & ~few)
+        self._ranges = np.flatnonzero(self._numeric & ~few & moving)
         self._partners, self._groups = _ties(stack, self._numeric)
         if not any(not few[axis] or self._partners[axis].any() for axis in levels):
             grid = grid._replace(levels=None)
@@ -118,7 +123,8 @@ class Proposals:
             for axis, own in enumerate(_marks(domain, grid, settings.instance.degree))
         ]
         # How many different changes a run has, but for the continuum.
-        self.count = sum(len(own) - 1 for own in self.marks) + 2 * len(self._ranges)
+        self.count = sum(len(own) - 1 for own in compress(self.marks, moving))
+        self.count += 2 * len(self._ranges)
 
     def draw(self, candidates: np.ndarray, length: int = LENGTH) -> Changes:
         """Any stretch of the table holds each kind of change, and each coordinate, about evenly."""
@@ -126,7 +132,7 @@ class Proposals:
             return self.jumps(candidates, length)
         share = _JUMPS_FREE if self.limits.stack is None else _JUMPS_TIED
         jumps = int(share * length) * bool(len(candidates))
-        trades = (length - jumps) // 8 * bool(self._partners.any())
+        trades = (length - jumps) // 8 * bool(self._partners[self._moving].any())
         rest = length - jumps - trades
         continuous = rest * 2 * len(self._ranges) // self.count
         kinds = [
@@ -144,7 +150,7 @@ class Proposals:
         values = candidates[self._cycle(len(candidates), count)]
         if self.limits.grid is not None:
             kept = self._groups[self._rng.integers(len(self._groups), size=count)]
-            values = np.where(kept, values, np.nan)
+            values = np.where(kept & self._moving, values, np.nan)
         return Changes.none(count, self._n)._replace(value=values, spare=values)
 
     def neighbours(self, z: np.ndarray, count: int) -> Support:
@@ -160,7 +166,8 @@ class Proposals:
 
     def _to_marks(self, count: int) -> tuple[Changes, np.ndarray]:
         """With the last mark as the spare, k − 1 changes lead from any of k marks to the others."""
-        every = [(axis, mark, own[-1]) for axis, own in enumerate(self.marks) for mark in own[:-1]]
+        marks = compress(enumerate(self.marks), self._moving)
+        every = [(axis, mark, own[-1]) for axis, own in marks for mark in own[:-1]]
         count *= bool(every)
         axes, values, spares = np.reshape(every, (-1, 3))[self._cycle(len(every), count)].T
         changes, cells = Changes.none(count, self._n), (np.arange(count), axes.astype(int))
@@ -188,7 +195,8 @@ class Proposals:
         return changes
 
     def _trades(self, count: int) -> Changes:
-        changes, among = Changes.none(count, self._n), np.flatnonzero(self._partners.any(axis=1))
+        changes = Changes.none(count, self._n)
+        among = np.flatnonzero(self._partners.any(axis=1) & self._moving)
         one = among[self._cycle(len(among), count)]
         rows, other = np.arange(count), self._partner(one)
         changes.source[rows, one], changes.source[rows, other] = other, one

@@ -1,6 +1,7 @@
 """The search for the best N runs: starts, rounds of annealing, and a last descent."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -11,11 +12,15 @@ import numpy as np
 from jaxdesign.model.survey import Survey
 from jaxdesign.recovery.support import Support
 from jaxdesign.runs.augment import Augmented
+from jaxdesign.runs.blocks import whitened
+from jaxdesign.runs.chains import Chain, Schedule, Tables, Task
 from jaxdesign.runs.effort import ROUNDS, Effort
-from jaxdesign.runs.exchange import Chain, Schedule, anneal
+from jaxdesign.runs.exchange import anneal
 from jaxdesign.runs.finish import Finisher
 from jaxdesign.runs.pool import Pool
-from jaxdesign.runs.proposals import LENGTH, Changes, Proposals
+from jaxdesign.runs.proposals import LENGTH, Proposals
+from jaxdesign.runs.rules import FORBIDDEN, Rules
+from jaxdesign.runs.seating import Seating
 from jaxdesign.runs.settings import Settings, where
 from jaxdesign.runs.starts import classical, fresh_starts, rounded
 from jaxdesign.runs.surrogate import Surrogate
@@ -52,47 +57,58 @@ _AGREEING, _AGREEMENT = 5, 1e-5
 class Found(NamedTuple):
     """N runs of equal weight."""
 
-    log_value: float
+    log_value: float  # less the penalty, if the sheet breaks a rule
     runs: Support
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether it keeps the rules and estimates what the criterion needs."""
+        return self.log_value > -FORBIDDEN / 2
 
 
 class Search:
-    """Keeps the best few sheets. `guide` is a good approximate design, if one is known."""
+    """Keeps the best few sheets.
+
+    `guide` is a good approximate design, if one is known. `unused` lists the settings for a sheet
+    without replicates, if they are few.
+    """
 
     def __init__(
         self,
         survey: Survey,
         criterion: Augmented,
         settings: Settings,
+        rules: Rules,
         guide: Support | None,
+        unused: Support | None,
         n_runs: int,
         budget: Budget,
     ) -> None:
         self._survey, self._criterion, self._settings = survey, criterion, settings
         self._guide, self._n_runs, self._budget = guide, n_runs, budget
         self._pool, self._best = Pool(survey, settings, guide), list[Found]()
+        self._rules, self._unused = rules, unused
 
-    def run(self, enough: float) -> Found | None:
-        """The best sheet found; None if there is no setting. It stops once log φ is `enough`."""
+    def run(self, enough: float) -> list[Found]:
+        """The best sheets found; none if there is no setting. It stops once log φ is `enough`."""
         if not self._pool.spread.size:
-            return None
+            return []
         self._enough, rng, n_runs = enough, self._survey.rng, self._n_runs
-        self._proposals = Proposals(self._settings)
+        settings, rules = self._settings, self._rules
+        self._proposals = Proposals(settings, None if rules.hard is None else ~rules.hard)
+        self._seating = Seating(settings, rules, self._pool.listed, self._unused)
         if self._guide is not None:
-            self._keep([self._scored(rounded(self._guide, n_runs, self._pool, self._settings))])
+            self._try([rounded(self._guide, n_runs, self._pool, settings)])
         if not self._is_done:
-            self._keep(list(map(self._scored, classical(self._settings, self._proposals, n_runs))))
+            self._try(classical(settings, self._proposals, n_runs))
         if not self._is_done:
             self._surrogate = Surrogate.of(self._survey, self._criterion, n_runs)
-            self._effort = Effort.of(self._surrogate, self._proposals, n_runs)
-            self._finisher = Finisher(
-                self._survey, self._surrogate, self._proposals, self._settings
-            )
+            self._effort = Effort.of(self._steering(), self._proposals, rules, n_runs)
             self._noise, self._promising = rng.gumbel(size=LENGTH), self._pool.draw([])
             self._anneal_rounds()
             self._descend()
-            self._finish(self._best[0], self._criterion, _LAST_FINISH)
-        return self._best[0]
+            self._finish(self._best[0], _LAST_FINISH, exact=True)
+        return self._best
 
     @property
     def _is_done(self) -> bool:
@@ -111,7 +127,7 @@ class Search:
         self._collect(chains)
         # Along constraints, points that are optimal already do better than points shaken by heat.
         few = self._guide and self._guide.size <= _FEW_POINTS * self._surrogate.span.shape[1]
-        jumping = bool(few) and self._proposals.limits.stack is not None
+        jumping = bool(few) and self._proposals.limits.stack is not None and self._rules.is_empty
         ends, top = np.zeros(0), chains.value.max()
         sweeps, timed = effort.sweeps, budget.deadline < np.inf
         pace = effort.seconds  # the real seconds of a sweep, once a round has shown them
@@ -130,7 +146,9 @@ class Search:
             first, began = max(far, near) * np.where(melted, _MELTED, _WARM), time.monotonic()
             cooling = (_FROZEN * near / first) ** (1 / sweeps)
             chains = self._advance(
-                Chain.at(starts, first, cooling, rng), sweeps, jumping and index % 2 == 0
+                Chain.at(starts, first, cooling, self._rules, rng),
+                sweeps,
+                jumping and index % 2 == 0,
             )
             pace = (time.monotonic() - began) / sweeps
             self._collect(chains := self._quenched(chains.best))
@@ -158,20 +176,20 @@ class Search:
 
     def _quenched(self, starts: np.ndarray) -> Chain:
         sweeps = min(_DESCENT_SWEEPS, -(-self._effort.sweeps // 4))
-        return self._advance(Chain.at(starts, 0.0, 1.0, self._survey.rng), sweeps)
+        return self._advance(Chain.at(starts, 0.0, 1.0, self._rules, self._survey.rng), sweeps)
 
     def _advance(self, chains: Chain, sweeps: int, only_jumps: bool = False) -> Chain:
         """The chains after that many sweeps, or sooner if one is good enough or the time is up."""
         effort, budget = self._effort, self._budget
         distances = np.array([_NEAR, _FAR]) / self._surrogate.basis.degree
+        model = self._steering(), self._proposals.limits, self._rules.padded(effort.padded)
         for done in range(0, sweeps, effort.stretch):
             # Even with no time left, a first stretch makes a sheet that estimates the model.
-            late = budget.expired and self._best and self._best[0].log_value > -np.inf
+            late = budget.expired and self._best and self._best[0].is_usable
             now = 0 if late else min(effort.stretch, sweeps - done)
-            changes = self._changes(only_jumps)
-            model = (self._surrogate, self._proposals.limits, changes, self._noise)
-            schedule = Schedule(self._n_runs, now, effort.length, distances)
-            chains = jax.device_get(anneal(*model, schedule, chains, effort.width))
+            schedule = Schedule(self._n_runs, now, effort.length, effort.block_moves, distances)
+            task = Task(*model, self._tables(chains, only_jumps), schedule)
+            chains = jax.device_get(anneal(task, chains, effort.width))
             short = self._enough - self._criterion.log_share - chains.value.max()
             if budget.watch:
                 budget.watch(now * effort.length * effort.chains, max(short, 0.0))
@@ -179,11 +197,17 @@ class Search:
                 break
         return chains
 
-    def _changes(self, only_jumps: bool) -> Changes:
-        sheets = [found.runs for found in self._best]
+    def _tables(self, chains: Chain, only_jumps: bool) -> Tables:
+        sheets, proposals = [found.runs for found in self._best], self._proposals
         if only_jumps:
-            return self._proposals.jumps(self._pool.proven(sheets[:2]).points)
-        return self._proposals.draw(Support.join([self._promising, self._pool.draw(sheets)]).points)
+            return Tables(proposals.jumps(self._pool.proven(sheets[:2]).points), self._noise)
+        own = candidates = Support.join([self._promising, self._pool.draw(sheets)]).points
+        if self._settings.is_table and self._rules.hard is not None:
+            runs = np.concatenate(chains.runs)
+            own = np.vstack(
+                [own, self._seating.mates(self._survey.rng.choice(runs, LENGTH)).points]
+            )
+        return Tables(proposals.draw(own), self._noise, self._seating.hard_changes(candidates))
 
     def _collect(self, chains: Chain) -> None:
         """Keep what the chains found, with the best of it finished."""
@@ -191,14 +215,21 @@ class Search:
         sheets = [self._landed(z) for z in ends]
         fresh = [found for found in _ranked(list(map(self._scored, sheets))) if self._is_new(found)]
         self._keep(fresh)
-        smooth = replace(self._criterion, base=self._criterion.base.smoothed())
         small, stack = self._surrogate.span.shape[1] <= _FEW_TERMS, self._proposals.limits.stack
         for found in fresh[: _KEPT if small else 1 if stack is None else _FINISHED]:
-            self._finish(found, smooth, _BRIEF_FINISH)
+            self._finish(found, _BRIEF_FINISH, exact=False)
 
-    def _finish(self, found: Found, criterion: Augmented, seconds: float) -> None:
-        if not self._budget.expired and not self._is_done:
-            self._keep([self._scored(self._finisher(criterion, found.runs, seconds, self._budget))])
+    def _finish(self, found: Found, seconds: float, *, exact: bool) -> None:
+        """Only this can meet a fixed mean, so it goes on after the time is up if it must."""
+        if not self._must_stop or not self._best[0].is_usable:
+            self._keep([self._scored(self._finished(found.runs, seconds, exact))])
+
+    def _finished(self, runs: Support, seconds: float, exact: bool) -> Support:
+        criterion = self._criterion
+        if not exact:
+            criterion = replace(criterion, base=criterion.base.smoothed())
+        model = self._survey, self._surrogate, self._proposals, self._settings, self._rules
+        return Finisher(*model)(criterion, runs, seconds, self._budget)
 
     def _landed(self, z: np.ndarray) -> Support:
         runs = self._proposals.placed(z)
@@ -206,7 +237,8 @@ class Search:
         return landed if arrived.all() else where(arrived, landed, self._fresh(1)[0])
 
     def _fresh(self, number: int) -> list[Support]:
-        return fresh_starts(self._guide, self._n_runs, self._pool, self._settings, number)
+        starts = fresh_starts(self._guide, self._n_runs, self._pool, self._settings, number)
+        return list(map(self._seating.arranged, starts))
 
     def _stacked(self, sheets: list[Support]) -> np.ndarray:
         """The points (S, N, n), repeated to fill the compiled shape."""
@@ -217,8 +249,24 @@ class Search:
         return np.array([sheet.points for sheet in sheets])[index]
 
     def _scored(self, runs: Support) -> Found:
+        if self._rules.splits(runs.points):
+            return Found(-np.inf, self._seating.arranged(runs))
+        penalty = float(self._rules.penalty(runs.points))
+        return Found(float(self._log_value(self._rows(runs))) - penalty, runs)
+
+    def _rows(self, runs: Support) -> np.ndarray:
         rows = self._survey.instance.regressors(runs.points) / np.sqrt(runs.size)
-        return Found(self._criterion.log_value(rows), runs)
+        return whitened(rows, self._rules.blocks)
+
+    def _log_value(self, rows: np.ndarray) -> float:
+        return self._criterion.log_value(rows)
+
+    def _steering(self) -> Surrogate:
+        """What the exchange maximises."""
+        return self._surrogate
+
+    def _try(self, starts: Iterable[Support]) -> None:
+        self._keep([self._scored(self._seating.arranged(runs)) for runs in starts])
 
     def _is_new(self, found: Found) -> bool:
         return not any(abs(found.log_value - old.log_value) <= _SAME_VALUE for old in self._best)

@@ -27,6 +27,7 @@ class Layout:
     numeric: Sequence[int]
     labelled: Mapping[int, Callable[[Any], Any]]  # with a test of whether a cell is a label there
     weights: Sequence[int] = ()  # numbers that are read too, but do not make a row a run
+    tags: Sequence[int] = ()  # the same, for text
 
     @property
     def settings(self) -> list[int]:
@@ -79,7 +80,7 @@ def read_body(grid: Grid, layout: Layout) -> Body:
         header,
         tuple(row.number for row in rows),
         dict(zip(columns, values.T, strict=True)),
-        {column: [label_text(row.cell(column)) for row in rows] for column in layout.labelled},
+        {at: [label_text(row.cell(at)) for row in rows] for at in (*layout.labelled, *layout.tags)},
     )
 
 
@@ -109,6 +110,8 @@ def _read_clean(grid: Grid, layout: Layout) -> Body | None:
             texts[column] = [found[cell] for cell in cells]
             clean = all(map(layout.labelled[column], found.values()))
         else:
+            if column in layout.tags:
+                texts[column] = list(map(label_text, cells))
             words = (cell for cell in set(cells) if not cell[-1:].isdigit())
             clean = not any(summary_word(word) in _SUMMARIES for word in words)
         if not clean:
@@ -173,7 +176,7 @@ def _check_split(row: Row, header: Row, delimiter: str) -> None:
 
 
 def _check_calculated(row: Row, layout: Layout) -> None:
-    for column in (*layout.settings, *layout.weights):
+    for column in (*layout.settings, *layout.weights, *layout.tags):
         if isinstance(cell := row.cell(column), Uncalculated):
             cause = (
                 f"holds the formula {quote(cell.formula)}, which has not been calculated. Open the "

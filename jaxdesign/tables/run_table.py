@@ -1,7 +1,7 @@
 """Tables of runs as people save them: CSV, TSV, xlsx, DataFrames and arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -27,6 +27,8 @@ from jaxdesign.tables.points import read_points
 
 _SHARE_HEADERS = ("weight", "weights", "designweight")
 _COUNT_HEADERS = ("count", "counts", "replicates")
+# From the most certain. A sheet has the first only if a variable is called block.
+_BLOCK_HEADERS = ("designblock", "block", "blocks", "wholeplot")
 # Shares that were rounded for print still sum to 1 within this.
 _ROUNDED_SUM = 0.05
 MOST_TITLE_ROWS = 200
@@ -43,15 +45,22 @@ class RunTable:
     rows: tuple[int, ...]  # where each stands in its source, counted from 1
     weights: np.ndarray | None = None  # counts, or shares that sum to about 1
     weight_column: str | None = None
+    blocks: tuple[str, ...] = ()  # the cells of a column of blocks, unless all are empty
+    block_column: str | None = None
 
 
 def read_runs(
-    source: Any, variables: Variables, labels: LabelsByAxis | None = None, *, weighted: bool = True
+    source: Any,
+    variables: Variables,
+    labels: LabelsByAxis | None = None,
+    *,
+    weighted: bool = True,
+    block: str | None = None,
 ) -> RunTable:
     """Read a path, a table with named columns, or an array. Other columns are ignored.
 
     A category is read by its `labels`, or in an array by its index. Unless `weighted` is off, a
-    column of weights or counts is read too.
+    column of weights or counts is read too. `block` is the header of the blocks, if it is unusual.
     """
     labels = labels or {}
     if is_path(source):
@@ -60,11 +69,13 @@ def read_runs(
         grids, name = [frame_grid(source.to_frame())], "The design"
     elif has_names(source):
         grids, name = [frame_grid(as_frame(source))], "The table of runs"
+    elif block is not None:
+        raise InputError(f"An array has no column {quote(block)}. Give a block for each row.")
     else:
         return read_array(source, variables, labels)
     readers = {axis: LabelReader(names) for axis, names in labels.items()}
     try:
-        return _read_grid(*locate(grids, variables, readers), variables, readers, weighted)
+        return _read_grid(*locate(grids, variables, readers), variables, readers, weighted, block)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -170,24 +181,42 @@ def _place(header: Row) -> str:
 
 
 def _read_grid(
-    grid: Grid, header: Row, variables: Variables, readers: Readers, weighted: bool
+    grid: Grid,
+    header: Row,
+    variables: Variables,
+    readers: Readers,
+    weighted: bool,
+    block: str | None,
 ) -> RunTable:
     columns = find_columns(header, variables)
     labelled = {columns[axis]: reader for axis, reader in readers.items()}
     weights = _weight_column(header, columns) if weighted else None
+    blocks = _block_column(header, columns, block)
     layout = Layout(
         header,
         numeric=[column for column in columns if column not in labelled],
         labelled={column: reader.matches for column, reader in labelled.items()},
         weights=[] if weights is None else [weights],
+        tags=[] if blocks is None else [blocks],
     )
     body = read_body(grid, layout)
     values = body.numbers | {at: body.indices(at, reader.index) for at, reader in labelled.items()}
     points = np.column_stack([values[column] for column in columns])
+    table = RunTable(points, body.rows)
+    if blocks is not None and (block or any(body.texts[blocks])):
+        table = replace(table, blocks=tuple(body.texts[blocks]), block_column=header.cells[blocks])
     if weights is None or not body.rows:
-        return RunTable(points, body.rows)
+        return table
     _check_weights(values[weights], header.cells[weights], body.rows)
-    return RunTable(points, body.rows, values[weights], header.cells[weights])
+    return replace(table, weights=values[weights], weight_column=header.cells[weights])
+
+
+def _block_column(header: Row, taken: list[int], name: str | None) -> int | None:
+    """A column that is asked for by name may be a variable's too."""
+    if name is not None:
+        return find_columns(header, (name,))[0]
+    free = {fold(cell): at for at, cell in reversed([*enumerate(header.cells)]) if at not in taken}
+    return next((free[known] for known in _BLOCK_HEADERS if known in free), None)
 
 
 def _weight_column(header: Row, taken: list[int]) -> int | None:

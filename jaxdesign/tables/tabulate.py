@@ -1,7 +1,7 @@
 """Columns of numbers and labels, as aligned text or as a DataFrame."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,12 +18,25 @@ _PLAIN = (1e-4, 1e9)
 
 def format_table(headers: Sequence[str], rows: np.ndarray, labels: LabelsByAxis) -> str:
     """A header line, then one line for each row."""
-    columns = []
-    for axis, (name, values) in enumerate(zip(headers, rows.T, strict=True)):
-        texts = [labels[axis][round(v)] for v in values] if axis in labels else _column(values)
-        width = max(map(_width, [name, *texts]))
-        columns.append([" " * (width - _width(text)) + text for text in [name, *texts]])
-    return "\n".join(map("  ".join, zip(*columns, strict=True)))
+    columns = [
+        (name, [labels[axis][round(v)] for v in values] if axis in labels else _column(values))
+        for axis, (name, values) in enumerate(zip(headers, rows.T, strict=True))
+    ]
+    return aligned(columns)
+
+
+def aligned(columns: Iterable[tuple[str, Iterable[str]]]) -> str:
+    """Columns of text under their headers, flush right."""
+    padded = []
+    for name, cells in columns:
+        width = max(map(_width, texts := [name, *cells]))
+        padded.append([" " * (width - _width(text)) + text for text in texts])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
+
+
+def figure_text(value: float, form: str = ".4g") -> str:
+    """A figure that may be unknown."""
+    return "-" if np.isnan(value) else format(value, form)
 
 
 def data_frame(

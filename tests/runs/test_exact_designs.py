@@ -167,9 +167,12 @@ def test_steps_that_miss_the_space():
         jd.Problem(jd.Space({"x": (1, 3)}), 2).solve_exact(3, steps={"x": 5})
 
 
-def test_required_moments_are_refused():
-    with pytest.raises(jd.InputError, match="required moments"):
-        jd.Problem(LINE, 2, moments={"x": 0.1}).solve_exact(6)
+def test_a_fixed_mean_is_met():
+    # The best five runs are at 1, 1, 1 and 1 - 0.15 ± d, where d maximises 2d·(0.15² - d²).
+    runs = jd.Problem(LINE, 2, moments={"x": 0.94}).solve_exact(5).runs[:, 0]
+    assert np.sort(runs) == pytest.approx(
+        [0.85 - 0.15 / 3**0.5, 0.85 + 0.15 / 3**0.5, 1, 1, 1], abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("case", EXACT[-2:], ids=lambda case: case.name)
