@@ -17,7 +17,7 @@ from benchmarks.machine import describe
 from benchmarks.settings import Settings
 
 _SOLVES = ("stages", "scale", "frontier", "startup", "growth", "many", "sheets")
-_TABLES = (*_SOLVES, "cvxpy", "grid", "floor", "boxes", "kinds", "rigorous")
+_TABLES = (*_SOLVES, "cvxpy", "pyoptex", "grid", "floor", "boxes", "kinds", "rigorous")
 # These are programs of their own, free to set up JAX's devices before it starts.
 _PROGRAMS = ("batch", "exact")
 _SECTIONS = _TABLES + _PROGRAMS
