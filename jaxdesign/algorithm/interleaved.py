@@ -25,7 +25,7 @@ _FRUITLESS_ORDERS = 2
 # Subdivision begins once an order has been left behind, or costs these nominal seconds. In the
 # plane, where orders are cheap and their certificates short, so many go first unless they stall.
 _COSTLY, _PLANAR_ORDERS = 0.5, 3
-_BONUS, _LAST_TURN = 1.0, 10.0  # its nominal seconds for each order left behind, and after the last
+_BONUS, _LAST_TURN = 0.5, 10.0  # its nominal seconds for each order left behind, and after the last
 
 
 def run(orders: Orders, state: State) -> State:
@@ -54,14 +54,15 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
     """The work that subdivision is due: what the orders have had and are about to, less its own."""
     if not orders.divides_early:
         return 0.0
-    order, own = attempt.relaxation.order, orders.divider.work
-    coming = (orders.next_order(order) if leaving else None) or order
-    theirs = orders.budget.work - own + orders.hierarchy.nominal_seconds(coming, LOOK_EVERY)
+    order, seconds = attempt.relaxation.order, orders.hierarchy.nominal_seconds
+    theirs = orders.work + seconds(order, attempt.run.iterations)
+    if leaving and (coming := orders.next_order(order)):
+        theirs += seconds(coming, LOOK_EVERY)
     left_behind = len(state.estimates) + leaving
     early = left_behind < (_PLANAR_ORDERS if orders.dimension <= 2 else 1)
     if early and theirs < _COSTLY and not state.has_stalled(attempt):
         return 0.0
-    return theirs + max(left_behind, 1) * _BONUS - own
+    return theirs + left_behind * _BONUS - orders.divider.work
 
 
 def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> State:

@@ -53,6 +53,7 @@ class Orders:
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
         self.worth: Callable[[Orders, int], bool] | None = None  # a stricter test of the next order
         self.divider = Divider(hierarchy, self.slack)
+        self.work = 0.0  # the nominal seconds of step one at the orders left behind
         self.patient = False  # whether subdivision must wait until the orders have run out
         self._checkpoint = 0.0  # the work at which the next bound is due
 
@@ -95,6 +96,7 @@ class Orders:
                 return
             self.latest = attempt
             yield attempt
+            self.work += self.hierarchy.nominal_seconds(order, attempt.run.iterations)
             if attempt.usable:
                 self._passed = sorted([attempt, *self._passed], key=_promise)[:_KEPT]
                 if self.options.time_limit is not None and self.budget.seconds_left > 0:

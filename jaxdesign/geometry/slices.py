@@ -8,6 +8,7 @@ of those. An axis may have levels too, and its cells then reach from one level t
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from math import prod
 from typing import NamedTuple
 
@@ -46,7 +47,10 @@ class Slices:
     origins: np.ndarray  # (slices, n)
     directions: np.ndarray  # (k, n)
     levels: dict[int, np.ndarray]  # of those among the k axes that have some
-    doubt: float  # how far a point of the piece may be from one of a slice, in any coordinate
+    # How far, in any coordinate, a point of the piece may be from one of a slice; and from one
+    # that meets the constraints, which give levels the benefit of a doubt.
+    rounding: float
+    doubt: float
 
     @classmethod
     def of(cls, piece: Piece, axes: Sequence[int], most: int) -> "Slices | None":
@@ -67,17 +71,18 @@ class Slices:
             for exponent, c in terms.items():
                 affine[exponent.index(1) if any(exponent) else n, axis] = c
         settings = np.array(list(itertools.product(*(levels[axis] for axis in fixed))))
-        doubts = [
-            rounding.doubt(piece.part.levels[axis], np.array(values)).max() / own.half[axis]
-            for axis, values in piece.levels.items()
-        ]
-        doubt = max(doubts, default=0.0) + np.finfo(float).eps
+        errors = np.zeros((1, 2))
+        for axis, values in piece.levels.items():
+            every = piece.part.levels[axis]
+            off = max(abs(rounding.meant(every, v) - Fraction(v)) for v in values)
+            doubt = rounding.doubt(every, np.array(values)).max()
+            errors = np.r_[errors, np.array([[off, doubt]], float) / own.half[axis]]
         return cls(
             tuple(axes),
             affine[n] + settings @ affine[fixed],
             affine[list(axes)],
             {place: levels[axis] for place, axis in enumerate(axes) if axis in levels},
-            float(doubt * np.abs(affine).sum(axis=0).max()),
+            *(errors.max(axis=0) + np.finfo(float).eps) * np.abs(affine).sum(axis=0).max(),
         )
 
     @property

@@ -96,7 +96,7 @@ class Expansion:
             each.reshape(z.shape[:2]) for each in inequality.heights(z.reshape(-1, z.shape[2]))
         )
         # By Markov's inequality, no slope is above degree² times the largest value.
-        moved = slices.doubt * sum(d**2 for d in degrees) * np.abs(values).max()
+        moved = slices.rounding * sum(d**2 for d in degrees) * np.abs(values).max()
         heights = Interpolants.of(values, errors.max(axis=1) + moved, degrees, caution)
         g = _constraints(piece)
         own = slices.degrees(g.orders).tolist()

@@ -28,7 +28,7 @@ _ROUND, _MOST_HALVED = 2**21, 2048
 # A saved design with more cells is over 20 MB.
 _MOST_CELLS = 1_000_000
 # Nominal seconds: of a round, of a cell, and of a coefficient of each polynomial on it.
-_ROUND_SECONDS, _CELL_SECONDS, _COEFFICIENT_SECONDS = 2e-3, 4e-6, 5e-9
+_ROUND_SECONDS, _CELL_SECONDS, _COEFFICIENT_SECONDS = 3e-3, 1.2e-5, 7e-9
 _VALUE_SECONDS = 3e-8  # of one polynomial of the basis at one point
 # A constraint of size 1 that stays above this on a cell gets no multiplier there.
 _SLACK = -1e-12
@@ -86,7 +86,7 @@ class _Tree:
         halves = self.expansion.slices.halves(chosen.cells, chosen.places)
         fresh = self._judged(halves, chosen.multipliers.repeat(2, axis=0), goal, budget)
         self.open = _Judged.join([self.open.take(order[most:]), fresh])
-        budget.work += _ROUND_SECONDS + _CELL_SECONDS / 20 * len(order)
+        budget.work += _ROUND_SECONDS + _CELL_SECONDS / 50 * len(order)
 
     def proof(self, nodes: np.ndarray) -> CellProof:
         """The tree, in the order of depth."""

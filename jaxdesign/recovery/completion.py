@@ -100,6 +100,8 @@ def generated(
             instance, reduced(instance, stage, loss, budget), stage.polynomial, floor, budget
         )
     best = max(best, design, key=lambda one: one.log_value + loss * (one is best))
+    if best.log_value > floor + stage.gap + budget.tolerance and not best.stalled:
+        return best  # It has climbed a maximum that the oracle missed.
     return Polished(best.support, best.log_value, stage.polynomial, generated=stage)
 
 

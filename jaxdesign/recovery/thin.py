@@ -17,7 +17,7 @@ _MOST_WORK = 1.0  # nominal seconds
 def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
     """Drop the lightest points, as long as the others can move to make up for them."""
     floor, stop = design.log_value - _AS_GOOD, budget.work + _MOST_WORK
-    count, failures = design.support.size // 4, 0
+    count, failures, fresh = design.support.size // 4, 0, True
     while design.christoffel and failures < _FAILURES and not budget.expired:
         weights = design.support.weights
         dust = int((weights < _DUST * weights.mean()).sum())
@@ -26,11 +26,11 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
         if not (dust or design.slack) or len(weights) == 1 or budget.work > stop:
             break
         count = max(1, min(count, len(weights) - len(instance.regressors)))
-        count = dust if dust and not (failures or design.slack) else count
+        count = dust if dust and fresh and not design.slack else count
         dropped = np.argsort(weights, kind="stable")[failures : failures + count]
         rest = design.support.take(np.setdiff1d(np.arange(len(weights)), dropped)).normalised()
         trial = polish(instance, rest, design.christoffel, budget, _STEPS, floor)
-        if trial.log_value >= floor:
+        if fresh := trial.log_value >= floor:
             design, failures = (
                 trial._replace(christoffel=trial.christoffel or design.christoffel),
                 0,
