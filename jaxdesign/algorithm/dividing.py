@@ -4,13 +4,14 @@ By the equivalence theorem, a design is optimal if its Christoffel polynomial is
 space. Subdivision either proves that, or finds the support points that the design lacks.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.survey import Survey
-from jaxdesign.proof.prover import log_estimate
+from jaxdesign.proof.prover import GRACE, log_estimate
 from jaxdesign.proof.subdivision import Subdivision, suitable_axes
 from jaxdesign.recovery.completion import mended
 from jaxdesign.recovery.peaks import maxima
@@ -25,7 +26,8 @@ _LOOK_SECONDS, _CLIMB_SECONDS = 2e-3, 0.05  # nominal
 _AIM = 0.9
 # A maximum that cannot be mended is bounded to this share of its height above 1.
 _NEAR = 0.05
-_MOST_ROUNDING = 1e-4
+_MOST_ROUNDING = 1e-4  # of a level, past which the cells are of no use
+_CHECK_SHARE = 0.3  # of the work on the cells
 
 
 class Divider:
@@ -36,6 +38,7 @@ class Divider:
         self.latest: Subdivision | None = None
         self.best: Subdivision | None = None  # the one with the lowest bound
         self.work = 0.0  # the nominal seconds of all its turns
+        self._reserved = GRACE
         self._given_up = False  # on bettering the design, by the polynomial of `latest`
 
     @cached_property
@@ -52,7 +55,7 @@ class Divider:
             cells = self.latest
             if not self.axes:
                 break
-            found = exceeding(self._survey, cells, budget, stop)
+            found = exceeding(self._survey, cells, budget, stop, self._reserve)
             if not self.best or cells.log_bound < self.best.log_bound:
                 self.best = cells
             if found is None:
@@ -71,6 +74,11 @@ class Divider:
             cells.goal = heights[0] + max(_NEAR * (heights[0] - 1), self._slack / 2)
         self.work += budget.work - before
         return design
+
+    def _reserve(self, cells: Subdivision, budget: Budget) -> None:
+        """Bring the time limit forward by what the check of these cells will take."""
+        more = max(_CHECK_SHARE * cells.work - self._reserved, 0.0)
+        budget.deadline, self._reserved = budget.deadline - more, self._reserved + more
 
     def _begun(self, design: Polished, polynomial: Christoffel, budget: Budget) -> Subdivision:
         assert self.axes
@@ -107,7 +115,11 @@ def maximum(
 
 
 def exceeding(
-    survey: Survey, cells: Subdivision, budget: Budget, stop: float
+    survey: Survey,
+    cells: Subdivision,
+    budget: Budget,
+    stop: float,
+    watch: Callable[[Subdivision, Budget], None] | None = None,
 ) -> tuple[Support, np.ndarray] | None:
     """Refine until points above the goal turn up: those maxima and their heights, highest first.
 
@@ -121,6 +133,8 @@ def exceeding(
 
     while budget.work < stop and not budget.expired and cells.refine(budget):
         budget.work += _LOOK_SECONDS
+        if watch:
+            watch(cells, budget)
         # No cell around a point can get a level below the point's height and the rounding.
         limit, looked_at = cells.goal - cells.rounding, suspects(_LOOKED_AT)
         if (high := looked_at.take(polynomial(instance, looked_at.points) > limit)).size:

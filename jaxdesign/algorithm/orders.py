@@ -155,7 +155,13 @@ class Orders:
                 self.offer(bound, attempt)
 
     def _improve_bound(self, attempt: Attempt) -> None:
-        if attempt.estimate < self.bound.log_value and attempt.provable() < self.bound.log_value:
+        """A certificate may take a second solve, so not for an iterate that promises too little."""
+        cells = self.divider.best
+        best = min(self.bound.log_value, cells.log_bound if cells else np.inf)
+        if (
+            attempt.estimate + (attempt.residual if cells else 0.0) < best
+            and attempt.provable() < best
+        ):
             self._prove(attempt)
 
     def _at_checkpoint(self, attempt: Attempt) -> None:

@@ -25,8 +25,8 @@ from jaxdesign.solver.run import Budget
 
 # A round halves cells with so many coefficients in all, which takes some tens of milliseconds.
 _ROUND, _MOST_HALVED = 2**21, 2048
-# A saved design with more cells is over 20 MB.
-_MOST_CELLS = 1_000_000
+# A saved design with more cells is over 10 MB.
+_MOST_CELLS = 600_000
 # Nominal seconds: of a round, of a cell, and of a coefficient of each polynomial on it.
 _ROUND_SECONDS, _CELL_SECONDS, _COEFFICIENT_SECONDS = 3e-3, 1.2e-5, 7e-9
 _VALUE_SECONDS = 3e-8  # of one polynomial of the basis at one point
@@ -142,6 +142,7 @@ class Subdivision:
         signed = np.where(instance.means.is_equality, multipliers, np.maximum(multipliers, 0.0))
         self._survey, self._dual, self._multipliers = survey, root @ root.T, signed
         self.polynomial, self.goal, self._trees = polynomial, goal, list[_Tree]()
+        self.work = 0.0  # the nominal seconds of all its rounds
         inequality = Inequality(instance, goal, lifted_root(self._dual), signed, PROVERS_CAUTION)
         for piece, own in zip(instance.domain.pieces, axes, strict=True):
             expansion = Expansion.of(inequality, piece, own)
@@ -176,7 +177,9 @@ class Subdivision:
         tree = max(self._trees, key=lambda one: one.open.levels.max(initial=-np.inf))
         if not tree.open.cells.size or self.cells > _MOST_CELLS or self.level == np.inf:
             return False
+        before = budget.work
         tree.refine(self.goal, budget)
+        self.work += budget.work - before
         return True
 
     def suspects(self, most: int) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.model.survey import Survey
 from jaxdesign.recovery.generation import FIRST_SHARE, Oracle, generate, reduced, spanning
+from jaxdesign.recovery.newton import ROUNDING
 from jaxdesign.recovery.peaks import SAME_MAXIMUM, maxima
 from jaxdesign.recovery.polish import Polished, is_crowded, polish
 from jaxdesign.recovery.recover import draw_starts
@@ -21,8 +22,8 @@ from jaxdesign.solver.run import Budget
 _ROUNDS = 40
 # With more terms, the dense steps of column generation take longer than Newton's stalled ones.
 _MOST_GENERATED = 60
-# Newton's method has stalled after so many steps that fell short of their promise.
-_PATIENCE = 12
+# Newton's method has stalled after so many poor steps, and one more for every second term.
+_PATIENCE = 9
 # Shares of the tolerance: the gap of column generation, and the price of a shorter support.
 _GAP, _LOSS = 0.3, 0.15
 _NEAR_STARTS = 3  # for each term
@@ -31,7 +32,8 @@ _CLIMB_SECONDS = 0.005  # nominal, for each variable; thrice that from fresh sta
 
 def patience(instance: Instance) -> float:
     """How long Newton's method should struggle, given that column generation could take over."""
-    return _PATIENCE if len(instance.regressors) <= _MOST_GENERATED else np.inf
+    terms = len(instance.regressors)
+    return _PATIENCE + terms // 2 if terms <= _MOST_GENERATED else np.inf
 
 
 def complete(
@@ -49,7 +51,7 @@ def complete(
         starts = draw_starts(survey, design.support)
         found, heights = maxima(survey.instance, design.christoffel, starts, budget)
         fresh = found.take(heights > 1 + slack)
-        if not (fresh.size or design.stalled):
+        if not fresh.size and (design.generated or not design.stalled):
             return design, True
         better = mended(survey, design, fresh, budget)
         if better is None or better.generated:
@@ -62,16 +64,18 @@ def mended(survey: Survey, design: Polished, peaks: Support, budget: Budget) -> 
     """A better design or a better dual, given maxima that are too high. None if there is none."""
     instance, polynomial = survey.instance, design.christoffel
     assert polynomial
-    if not (design.stalled or design.generated):
+    if not design.stalled:
         most = max(len(instance.regressors), design.support.size // 2)
         support = Support.join([design.support, peaks.take(np.arange(min(peaks.size, most)))])
         better = polish(instance, support, polynomial, budget, patience=patience(instance))
-        if design.log_value == -np.inf or better.log_value > design.log_value + 1e-14:
+        # A generated dual is given up only for a real gain.
+        least = _LOSS * budget.tolerance if design.generated else ROUNDING
+        if design.log_value == -np.inf or better.log_value > design.log_value + least:
             return better
     excess = polynomial(instance, peaks.points).max(initial=1.0) - 1
     if patience(instance) == np.inf or is_crowded(design.support, budget) or budget.expired:
         return None
-    if not design.stalled and excess < _GAP * budget.tolerance:
+    if (design.generated or not design.stalled) and excess < _GAP * budget.tolerance:
         return None
     share = min(excess, FIRST_SHARE) if design.generated else FIRST_SHARE
     return generated(survey, design, peaks, partial(_climb, survey, budget), budget, share)
@@ -95,14 +99,14 @@ def generated(
     if stage is None:
         return None
     best, floor = design, instance.log_value(stage.support.points, stage.support.weights) - loss
-    if design.log_value < floor or design.stalled:
+    if design.log_value < floor or (design.stalled and not design.generated):
         best = _simplest(
             instance, reduced(instance, stage, loss, budget), stage.polynomial, floor, budget
         )
     best = max(best, design, key=lambda one: one.log_value + loss * (one is best))
     if best.log_value > floor + stage.gap + budget.tolerance and not best.stalled:
         return best  # It has climbed a maximum that the oracle missed.
-    return Polished(best.support, best.log_value, stage.polynomial, generated=stage)
+    return best._replace(christoffel=stage.polynomial, generated=stage)
 
 
 def _simplest(
@@ -110,13 +114,13 @@ def _simplest(
 ) -> Polished:
     """A cluster of points stands for one between them. So near to it, Newton's method may work."""
     merged = support.centred(instance, SAME_MAXIMUM).inside(instance).normalised()
-    moved = polish(instance, merged, dual, budget, 2 * _PATIENCE, patience=_PATIENCE)
+    moved = polish(instance, merged, dual, budget, 3 * _PATIENCE, patience=_PATIENCE)
     if moved.log_value >= floor:
         return moved
     held = Polished.score(instance, support)
     if held.log_value == -np.inf:  # The required means are not yet exact.
         held = polish(replace(instance, regions=()), support, dual, budget)
-    return max(moved, held, key=lambda one: one.log_value)
+    return max(moved, held, key=lambda one: one.log_value)._replace(stalled=True)
 
 
 def _climb(

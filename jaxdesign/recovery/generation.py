@@ -35,6 +35,7 @@ _SHARE_OF_GAP, _FALL = 0.3, 0.1
 _POINTS_PER_TERM, _SPARE_POINTS = 8, 300
 # Fewer points go along the path again from this share, in so many stages.
 _RESTART, _RESTAGES = 1e-3, 4
+_REDUCING = 1.5  # nominal seconds for all such trials
 # The penalty on the required means, times the barrier's cost; and its limit, for rounding's sake.
 _PENALTY, _MOST_PENALTY = 10.0, 1e7
 
@@ -98,8 +99,8 @@ def reduced(instance: Instance, stage: Stage, loss: float, budget: Budget) -> Su
         return instance.log_value(design.points, design.weights) - 2 * float(bought)
 
     support, count = stage.support, stage.support.size // 2
-    floor = worth(support) - loss
-    while count and not budget.expired:
+    floor, stop = worth(support) - loss, budget.work + _REDUCING
+    while count and budget.work < stop and not budget.expired:
         trial, multipliers = (
             _useful(instance, support, support.size - count),
             stage.polynomial.multipliers,
