@@ -21,6 +21,8 @@ _STEPS_PER_VARIABLE = 12
 _THINNEST = 1e-6
 # Points whose extents differ by less than this factor are round enough as they are.
 _ROUND = 2.5
+# Points that fill less of the part's own box than this say nothing of its shape.
+_HUDDLED = 0.2
 
 
 class _Climb(NamedTuple):
@@ -99,6 +101,8 @@ def round_axes(points: np.ndarray) -> np.ndarray:
     # The arcsine law on [-1, 1] has the variance 1/2.
     variances, directions = np.linalg.eigh(2 * centred.T @ centred / len(points))
     extents = np.sqrt(np.maximum(variances, 0.0) + _THINNEST**2)
+    if extents[-1] < _HUDDLED or len(points) <= len(extents):
+        return np.eye(len(extents))
     if extents[-1] < _ROUND * extents[0]:
         return extents.mean() * np.eye(len(extents))
     return directions * extents

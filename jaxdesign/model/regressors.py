@@ -48,12 +48,10 @@ class Regressors:
     def gradient(self, root: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The gradient of ‖b·root‖², as a function from points (ℓ, n) to vectors (ℓ, n)."""
         factor, size = self.span @ root, len(self.span)
-        # The basis is graded, and a derivative has no terms of the top degree.
-        lower = int((self.basis.degrees < self.basis.degree).sum())
-        form, derivatives = 2 * factor @ factor.T, self.derivatives[:lower]
-        if sp.issparse(derivatives):
-            rows, columns, entries = sp.find(derivatives)
-            axes = np.zeros((len(rows), derivatives.shape[1] // size))
+        form = 2 * factor @ factor.T
+        if sp.issparse(self.derivatives):
+            rows, columns, entries = sp.find(self.derivatives)
+            axes = np.zeros((len(rows), self.derivatives.shape[1] // size))
             axes[np.arange(len(rows)), columns // size] = entries
 
             def sparse(z: np.ndarray) -> np.ndarray:
@@ -61,7 +59,9 @@ class Regressors:
                 return (values[:, rows] * (values @ form)[:, columns % size]) @ axes
 
             return sparse
-        pairing = (derivatives.reshape(lower, -1, size) @ form).reshape(-1, size).T
+        # An adapted basis is graded, and a derivative has no terms of the top degree.
+        lower = int((self.basis.degrees < self.basis.degree).sum())
+        pairing = (self.derivatives[:lower].reshape(lower, -1, size) @ form).reshape(-1, size).T
 
         def dense(z: np.ndarray) -> np.ndarray:
             values = self.basis(z)

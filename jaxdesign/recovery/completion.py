@@ -4,7 +4,6 @@ Newton's method takes them in, which is quick and exact. Where it stalls, column
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -27,6 +26,8 @@ _PATIENCE = 9
 # Shares of the tolerance: the gap of column generation, and the price of a shorter support.
 _GAP, _LOSS = 0.3, 0.15
 _NEAR_STARTS = 3  # for each term
+# So many points for each variable are scattered this much wider than the space, and projected.
+_SCOUTS, _SCATTER = 1000, 2.5
 _CLIMB_SECONDS = 0.005  # nominal, for each variable; thrice that from fresh starts
 
 
@@ -78,7 +79,7 @@ def mended(survey: Survey, design: Polished, peaks: Support, budget: Budget) -> 
     if (design.generated or not design.stalled) and excess < _GAP * budget.tolerance:
         return None
     share = min(excess, FIRST_SHARE) if design.generated else FIRST_SHARE
-    return generated(survey, design, peaks, partial(_climb, survey, budget), budget, share)
+    return generated(survey, design, peaks, _climbing(survey, budget), budget, share)
 
 
 def generated(
@@ -123,15 +124,38 @@ def _simplest(
     return max(moved, held, key=lambda one: one.log_value)._replace(stalled=True)
 
 
-def _climb(
-    survey: Survey, budget: Budget, polynomial: Christoffel, support: Support, reach: float
-) -> tuple[Support, np.ndarray]:
-    instance = survey.instance
-    heaviest = np.argsort(-support.weights, kind="stable")
-    starts = support.take(heaviest).merged(instance, SAME_MAXIMUM)
-    if reach == np.inf:
-        starts = Support.join([starts, draw_starts(survey)])
-    else:
-        starts = starts.take(np.arange(starts.size)[: _NEAR_STARTS * len(instance.regressors)])
-    budget.work += _CLIMB_SECONDS * starts.points.shape[1] * (3 if reach == np.inf else 1)
-    return maxima(instance, polynomial, starts, reach=reach)
+def _climbing(survey: Survey, budget: Budget) -> Oracle:
+    """Ascents from the support, and from the highest of many points on the faces and the edges.
+
+    The maxima that a design lacks often have small basins there, which random starts miss.
+    """
+    instance, terms, scouts = survey.instance, len(survey.instance.regressors), []
+    for part, cloud in enumerate(survey.clouds):
+        shape, middle = (
+            (_SCOUTS * cloud.shape[1] // len(survey.clouds), cloud.shape[1]),
+            cloud.mean(0),
+        )
+        scouts.append(
+            Support.on_part(part, middle + survey.rng.normal(size=shape) * _SCATTER * cloud.std(0))
+        )
+    pool = Support.join(scouts).inside(instance)
+
+    def distinct(points: Support, ranks: np.ndarray, most: int) -> Support:
+        apart = points.take(np.argsort(-ranks, kind="stable")[: 4 * most]).merged(
+            instance, SAME_MAXIMUM
+        )
+        return apart.take(np.arange(apart.size)[:most])
+
+    def oracle(
+        polynomial: Christoffel, support: Support, reach: float
+    ) -> tuple[Support, np.ndarray]:
+        thorough = reach == np.inf
+        starts = [
+            distinct(support, support.weights, support.size if thorough else _NEAR_STARTS * terms),
+            distinct(pool, polynomial(instance, pool.points), terms * (4 if thorough else 1)),
+            *([draw_starts(survey)] if thorough else []),
+        ]
+        budget.work += _CLIMB_SECONDS * support.points.shape[1] * (3 if thorough else 1)
+        return maxima(instance, polynomial, Support.join(starts), reach=reach)
+
+    return oracle

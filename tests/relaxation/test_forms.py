@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 import jaxdesign as jd
 from jaxdesign.algorithm.attempt import Attempt
+from jaxdesign.algorithm.solve import solve
 from jaxdesign.options import Options
 from jaxdesign.relaxation.forms import choose_form, node_hierarchy
 from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy
@@ -50,7 +51,7 @@ def test_the_forms_agree_and_never_bound_below_a_design(family):
     for a, b in np.random.default_rng(0).uniform(0.2, 0.8, (3, 2)).round(3):
         cuts = [text.format(a=a, b=b) for text in texts]
         problem = jd.Problem(jd.Space(dict.fromkeys("xyz", (-1, 1)), cuts), 1, criterion)
-        design = problem.solve()
+        design = solve(problem._source(None), Options(), "nodes").claim  # at a tight order
         assert design.status == "optimal"
         for form in FORMS:
             early, last = bounds(problem, form, max(design.report.delta, 1))
