@@ -19,7 +19,7 @@ _OUTSIDE, _SAME_VALUE, _ABOVE_BOUND = 1e-8, 1e-7, 1e-8
 # For I, the mean is over this many random points. It is good to about 1%, and a ratio of the values
 # of two good designs to the square of that.
 _SAMPLE, _SAME_MEAN, _SAME_RATIO = 200_000, 0.05, 1e-3
-_SEARCHED, _CLIMBS, _ROUNDS = 4000, 16, 2
+_SEARCHED, _CLIMBS, _ROUNDS = 4000, 8, 2
 _MANY = 120  # weights, on which a step of SLSQP takes a tenth of a second
 _KIEFER = {"D": 0.0, "G": 0.0, "Ds": 0.0, "E": -np.inf}
 _SHARP, _RIDGE = -100.0, 1e-6  # for the search alone
@@ -101,8 +101,8 @@ class Judge:
         for _ in range(_ROUNDS):
             root = self._gradient(self.rows(points), weights)[1]
             order = np.argsort(-((self.rows(cloud) @ root) ** 2).sum(axis=1))
-            # Half of the climbs start high, and half anywhere.
-            starts = np.r_[self._apart(cloud[order]), self.rng.permutation(cloud)[: _CLIMBS // 2]]
+            own, anywhere = (self.rng.permutation(each)[:_CLIMBS] for each in (points, cloud))
+            starts = np.r_[self._apart(cloud[order]), own, anywhere]
             peaks = np.array([self._climbed(root, start) for start in starts])
             points = np.r_[points, peaks[self.miss(peaks) <= 1e-11]]
             weights = self._weights(points, np.r_[weights, np.zeros(len(points) - len(weights))])
@@ -167,7 +167,7 @@ class Judge:
 
     def _apart(self, ranked: np.ndarray) -> np.ndarray:
         chosen = []
-        while len(ranked) and len(chosen) < _CLIMBS // 2:
+        while len(ranked) and len(chosen) < _CLIMBS:
             chosen.append(ranked[0])
             ranked = ranked[np.linalg.norm(ranked - ranked[0], axis=1) > 0.5]
         return np.array(chosen)

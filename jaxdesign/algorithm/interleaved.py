@@ -52,7 +52,8 @@ def run(orders: Orders, state: State) -> State:
 
 def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> float:
     """The work that subdivision is due: what the orders have had and are about to, less its own."""
-    if not orders.divides_early:
+    tight = not leaving and attempt.run.iterations < _PATIENCE / 2
+    if tight or not orders.divides_early:
         return 0.0
     order, seconds = attempt.relaxation.order, orders.hierarchy.nominal_seconds
     theirs = orders.work + seconds(order, attempt.run.iterations)

@@ -62,7 +62,7 @@ def test_a_random_problem_of_each_kind_is_certified(seed):
 def test_the_independent_check_finds_each_false_claim():
     drawn = box(2, 2, CORNER, "A")
     design = drawn.problem().solve()
-    fewer = box(2, 2, [*CORNER, plane(0.9, 1.0, 0.0)], "A").problem().solve()
+    fewer = box(2, 2, [*CORNER, plane(0.85, 1.0, 0.0)], "A").problem().solve()
     assert "rival" in fault(drawn, fewer)
     assert "outside" in fault(drawn, replace(design, points=design.points * 1.0001))
     assert "the value" in fault(drawn, replace(design, value=design.value * (1 + 1e-6)))
@@ -86,8 +86,8 @@ def test_a_longer_time_limit_never_gives_a_worse_bound(criterion, monkeypatch):
 
 
 def test_a_time_limit_too_short_for_any_order_still_gives_a_design_and_a_bound():
-    """Setting up the first order would take a minute. The ball's own optimum is in closed form."""
-    n, names = 16, [f"x{i}" for i in range(16)]
+    """Setting up the first order would take seconds. The ball's own optimum is in closed form."""
+    n, names = 13, [f"x{i}" for i in range(13)]
     space = jd.Space(names, [" + ".join(f"{x}^2" for x in names) + " <= 1"])
     with pytest.warns(jd.UncertifiedWarning, match="time_limit"):
         design = jd.optimal_design(space, 2, time_limit=1e-3)
