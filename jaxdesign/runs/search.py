@@ -130,27 +130,25 @@ class Search:
         jumping = bool(few) and self._proposals.limits.stack is not None and self._rules.is_empty
         ends, top = np.zeros(0), chains.value.max()
         sweeps, timed = effort.sweeps, budget.deadline < np.inf
-        pace = effort.seconds  # the real seconds of a sweep, once a round has shown them
+        wanted = float(sweeps)
         for index in count() if timed else range(ROUNDS):
             if self._must_stop:
                 return
             if timed:
-                sweeps = max(
-                    1, int(min(_GROWTH * sweeps + 1, _TIME_SHARE * budget.seconds_left / pace))
-                )
+                wanted = _GROWTH * wanted + 1
+                sweeps = max(1, int(min(wanted, _TIME_SHARE * budget.seconds_left / self._pace)))
             self._look_further()
             melted = (np.arange(effort.chains) + index) % 2 == 0
             warm = (self._best[k // 4 % len(self._best)].runs for k in range(effort.chains))
             pairs = zip(self._fresh(effort.chains), warm, melted, strict=True)
             starts = self._stacked([fresh if hot else old for fresh, old, hot in pairs])
-            first, began = max(far, near) * np.where(melted, _MELTED, _WARM), time.monotonic()
+            first = max(far, near) * np.where(melted, _MELTED, _WARM)
             cooling = (_FROZEN * near / first) ** (1 / sweeps)
             chains = self._advance(
                 Chain.at(starts, first, cooling, self._rules, rng),
                 sweeps,
                 jumping and index % 2 == 0,
             )
-            pace = (time.monotonic() - began) / sweeps
             self._collect(chains := self._quenched(chains.best))
             ends, top = np.r_[ends, chains.value[melted]], max(top, chains.value.max())
             if not timed and np.count_nonzero(ends >= top - _AGREEMENT) >= _AGREEING:
@@ -183,6 +181,7 @@ class Search:
         effort, budget = self._effort, self._budget
         distances = np.array([_NEAR, _FAR]) / self._surrogate.basis.degree
         model = self._steering(), self._proposals.limits, self._rules.padded(effort.padded)
+        began = time.monotonic()
         for done in range(0, sweeps, effort.stretch):
             # Even with no time left, a first stretch makes a sheet that estimates the model.
             late = budget.expired and self._best and self._best[0].is_usable
@@ -190,6 +189,7 @@ class Search:
             schedule = Schedule(self._n_runs, now, effort.length, effort.block_moves, distances)
             task = Task(*model, self._tables(chains, only_jumps), schedule)
             chains = jax.device_get(anneal(task, chains, effort.width))
+            self._pace = (time.monotonic() - began) / (done + now or 1)  # seconds for a sweep
             short = self._enough - self._criterion.log_share - chains.value.max()
             if budget.watch:
                 budget.watch(now * effort.length * effort.chains, max(short, 0.0))
