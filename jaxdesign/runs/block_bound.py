@@ -97,7 +97,10 @@ def bound_blocks(
     if whole.one is not None or (wider := _with_intercept(survey, options)) is None:
         return _bound(survey, criterion, own, whole, blocks, start, options, budget)
     z = np.concatenate(wider.clouds)
-    own = np.linalg.lstsq(wider.instance.regressors(z), survey.instance.regressors(z))[0]
+    rows = wider.instance.regressors(z)
+    own, _, rank, _ = np.linalg.lstsq(rows, survey.instance.regressors(z), rcond=SINGULAR)
+    if rank < len(own):  # The clouds have missed a combination of labels.
+        return start, np.inf
     whole = WholePlot.of(wider, blocks.hard)
     if len(wider.clouds) == len(survey.clouds):
         return _bound(wider, criterion, own, whole, blocks, start, options, budget)

@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.criteria.base import SINGULAR, Criterion
 from jaxdesign.criteria.determinant import Determinant
 from jaxdesign.criteria.power import Linear
-from jaxdesign.model.fitting import product_basis
-from jaxdesign.model.survey import Survey
+from jaxdesign.model.candidates import Candidates
+from jaxdesign.model.fitting import is_free, product_basis
+from jaxdesign.model.survey import Survey, sample_for
 from jaxdesign.runs.blocks import Blocks
 
 # A function of the model is one of the hard variables if it misses one by this, relatively. Those
@@ -29,20 +31,18 @@ class WholePlot(NamedTuple):
 
     @classmethod
     def of(cls, survey: Survey, hard: np.ndarray | None) -> "WholePlot":
-        """They are found on the clouds, which determine all that divides a term of the model.
-
-        So on a mixture x + y + z counts as 1, and x·T + y·T + z·T as T.
-        """
-        instance, z = survey.instance, np.concatenate(survey.clouds)
+        """On a mixture, x + y + z counts as 1, and x·T + y·T + z·T as T."""
+        instance = survey.instance
         products = product_basis(instance.statement, instance.parameters, instance.domain.frame)
-        easy = np.ones(z.shape[1], bool) if hard is None else ~hard
-        rows, sizes, axes = np.linalg.svd(instance.regressors(z), full_matrices=False)
-        kept = sizes > SINGULAR * sizes[0]
-        rows, to_b = rows[:, kept], axes[kept].T / sizes[kept]
-        own = products(z)[:, ~products.orders[:, easy].any(axis=1)]
-        ones = np.ones((len(z), 1))
-        one = to_b @ rows.sum(axis=0) if _shared(rows, ones).size else None
-        return cls(np.linalg.qr(to_b @ _shared(rows, own))[0], one)
+        model, every = _determining_values(survey, products)
+        rows, sizes, axes = np.linalg.svd(model, full_matrices=False)
+        if len(sizes) < model.shape[1] or sizes[-1] <= SINGULAR * sizes[0]:
+            return cls(np.zeros((model.shape[1], 0)), None)  # These values would prove nothing.
+        to_b, uses = axes.T / sizes, products.orders > 0
+        easy = uses if hard is None else uses & ~hard
+        ones = every[:, ~uses.any(axis=1)]
+        one = to_b @ (rows.T @ ones[:, 0]) if _shared(rows, ones).size else None
+        return cls(np.linalg.qr(to_b @ _shared(rows, every[:, ~easy.any(axis=1)]))[0], one)
 
     @property
     def size(self) -> int:
@@ -86,6 +86,22 @@ class WholePlot(NamedTuple):
         if isinstance(criterion, Determinant):
             return bool(equal or only_one)
         return bool(isinstance(criterion, Linear) and equal and only_one)
+
+
+def _determining_values(survey: Survey, products: ProductBasis) -> tuple[np.ndarray, np.ndarray]:
+    """Values of b and of the products, with just the linear relations that they have on the space.
+
+    Where nothing ties the products, their coefficients are such values. Random points can miss a
+    combination of labels, so with categories the clouds are not enough.
+    """
+    instance, z = survey.instance, np.concatenate(survey.clouds)
+    basis, span = instance.regressors.basis, instance.regressors.span
+    same = isinstance(basis, ProductBasis) and np.array_equal(basis.orders, products.orders)
+    if same and is_free(instance.domain, products):
+        return span, np.eye(len(span))
+    if products.labels.any() and not isinstance(survey, Candidates):
+        z = np.vstack([z, sample_for(instance.source, products, np.random.default_rng(0))])
+    return instance.regressors(z), products(z)
 
 
 def _shared(rows: np.ndarray, functions: np.ndarray) -> np.ndarray:

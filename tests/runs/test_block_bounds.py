@@ -12,6 +12,7 @@ from jaxdesign.runs.augment import Augmented
 from jaxdesign.runs.blocks import whitened
 from jaxdesign.runs.bounds import Surveys, yardstick
 from jaxdesign.runs.model_rows import model_rows
+from jaxdesign.runs.whole_plot import WholePlot
 from jaxdesign.solver.run import Budget
 
 MODELS = [
@@ -118,3 +119,15 @@ def test_a_mixture_has_an_intercept_that_blocks_take_from():
     score = problem.evaluate(lattice * 2, blocks=2)
     assert score.value == pytest.approx(7 ** (-1 / 6) / 24)
     assert 1 - 1e-5 < score.efficiency_bound <= 1
+
+
+def test_what_counts_as_constant_is_so_also_where_the_cloud_has_no_point():
+    space = jd.Space(dict.fromkeys("sfg", jd.Categories(*"ABCDEFGHIJKL")) | {"x": (0, 1)})
+    problem = jd.Problem(space, ["1", "s", "f", "s*f"])
+    survey = Surveys.of(problem._source(None), Options(seed=1)).free
+    whole, instance = WholePlot.of(survey, np.arange(4) == 0), survey.instance
+    cells = np.array(list(product(range(12), range(12), [0], [0.5])))
+    rows = instance.regressors(instance.domain.frame.inward(cells))
+    assert whole.size == 12
+    assert rows @ whole.one == pytest.approx(np.ones(144))
+    assert np.ptp((rows @ whole.axes).reshape(12, 12, 12), axis=1).max() < 1e-9
