@@ -53,6 +53,11 @@ def is_crowded(support: Support, budget: Budget) -> bool:
     return coarse or support.size > _OVERCROWDED
 
 
+def precision(smoothing: float) -> float:
+    """The gain at which Newton's method may stop."""
+    return max(CONVERGED, _ROUGHLY * smoothing)
+
+
 def schedule(instance: Instance, scale: float = 1.0) -> list[tuple[float, float]]:
     """The smoothing and the penalty of each stage. Each stays at its last value."""
     smoothings = instance.criterion.smoothings
@@ -85,7 +90,7 @@ def polish(
     for stage, (smoothing, penalty) in enumerate(schedule(instance, scale)):
         last, (root, multipliers) = stage >= len(smoothings) - 1, christoffel
         merit = Merit(instance, smoothing, root @ root.T, multipliers, penalty)
-        enough = max(CONVERGED, _ROUGHLY * smoothing)
+        enough = precision(smoothing)
         if is_crowded(support, budget):
             support, value = reweight(merit, support, _STEP_SHARE * budget.tolerance, budget)
             model, stalled = None, False

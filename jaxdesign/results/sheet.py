@@ -53,6 +53,8 @@ class RunSheet(Plan):
         points, counts = np.unique(every, axis=0, return_counts=True)
         done = f", {len(self.existing)} of them existing" if len(self.existing) else ""
         title = f"{len(every)} runs at {len(points)} settings{done}"
+        if self._runs.blocks is not None:
+            title += f", in {len(self._runs.blocks.sizes)} blocks"
         instance, weights = self._instance, counts / len(every)
         space, domain = instance.statement.space, instance.domain
         sensitivity = _sensitivity(instance, points, weights)
@@ -103,7 +105,7 @@ def _shifted(labels: LabelsByAxis) -> LabelsByAxis:
 def _sensitivity(
     instance: Instance, points: np.ndarray, weights: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """That of the sheet itself, as a function of points in the user's units."""
+    """That of the runs without their blocks, as a function of points in the user's units."""
     inward, criterion = instance.domain.frame.inward, instance.criterion.smoothed()
     rows = instance.regressors(inward(points)) * np.sqrt(weights)[:, None]
     expansions = (criterion.expand(rows, smoothing) for smoothing in criterion.smoothings[::-1])

@@ -20,12 +20,12 @@ from jaxdesign.model.instance import Instance, Means
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.recovery.newton import maximise
-from jaxdesign.recovery.polish import STEPS, is_crowded
+from jaxdesign.recovery.polish import STEPS, is_crowded, precision
 from jaxdesign.recovery.quadratic import Merit, Value
 from jaxdesign.recovery.reweighting import reweight
 from jaxdesign.recovery.support import Support
 from jaxdesign.runs.peak import climb, find_peaks, prove_level
-from jaxdesign.runs.refine import NO_MEANS, precision
+from jaxdesign.runs.refine import NO_MEANS
 from jaxdesign.solver.run import Budget
 
 # The penalty on Σw − 1, and how often its multiplier is corrected at the finest smoothing.

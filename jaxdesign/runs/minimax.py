@@ -13,8 +13,9 @@ from jaxdesign.criteria.base import inverse_root
 from jaxdesign.model.candidates import Candidates
 from jaxdesign.recovery.support import Support
 from jaxdesign.runs.descent import Descent
+from jaxdesign.runs.found import Found
 from jaxdesign.runs.peak import climb
-from jaxdesign.runs.search import Found, Search
+from jaxdesign.runs.search import Search
 from jaxdesign.runs.settings import distinct
 from jaxdesign.runs.surrogate import Surrogate
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxdesign.model.instance import Instance
-from jaxdesign.recovery.newton import CONVERGED, maximise
+from jaxdesign.recovery.newton import maximise
+from jaxdesign.recovery.polish import precision
 from jaxdesign.recovery.quadratic import Merit, Quadratic, Value
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
@@ -11,8 +12,6 @@ from jaxdesign.solver.run import Budget
 NO_MEANS = np.zeros(0)
 _STEPS = 40
 _REPLICATE = 1e-7
-# A smoothed maximum is only a start for the next: its gain may be this share of the smoothing.
-_ROUGHLY = 1e-6
 
 
 class _FixedWeights(Merit):
@@ -41,8 +40,3 @@ def refine(instance: Instance, support: Support, budget: Budget, steps: int = _S
             break
         centre = value.expansion.root @ value.expansion.root.T
     return support
-
-
-def precision(smoothing: float) -> float:
-    """The gain at which Newton's method may stop."""
-    return max(CONVERGED, _ROUGHLY * smoothing)

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -17,9 +16,10 @@ from jaxdesign.runs.chains import Chain, Schedule, Tables, Task
 from jaxdesign.runs.effort import ROUNDS, Effort
 from jaxdesign.runs.exchange import anneal
 from jaxdesign.runs.finish import Finisher
+from jaxdesign.runs.found import SAME_VALUE, Found, ranked
 from jaxdesign.runs.pool import Pool
 from jaxdesign.runs.proposals import LENGTH, Proposals
-from jaxdesign.runs.rules import FORBIDDEN, Rules
+from jaxdesign.runs.rules import Rules
 from jaxdesign.runs.seating import Seating
 from jaxdesign.runs.settings import Settings, where
 from jaxdesign.runs.starts import classical, fresh_starts, rounded
@@ -39,8 +39,6 @@ _WORTH_DESCENT, _MOST_DESCENTS = 1e-4, 4
 _KEPT = 8
 # An approximate design with at most this many points for each term is a list worth searching.
 _FEW_POINTS = 4
-# Sheets closer than this in log φ count as the same one.
-_SAME_VALUE = 1e-9
 # With a time limit, each round is this much longer than the last, and takes at most this share of
 # the time that is left.
 _GROWTH, _TIME_SHARE = 1.3, 0.7
@@ -52,18 +50,6 @@ _BRIEF_FINISH, _LAST_FINISH = 0.1, 2.0
 # With no time limit, the rounds end once this many melted chains have come this near to the best
 # sheet in log φ, which is about what a descent leaves to Newton's method.
 _AGREEING, _AGREEMENT = 5, 1e-5
-
-
-class Found(NamedTuple):
-    """N runs of equal weight."""
-
-    log_value: float  # less the penalty, if the sheet breaks a rule
-    runs: Support
-
-    @property
-    def is_usable(self) -> bool:
-        """Whether it keeps the rules and estimates what the criterion needs."""
-        return self.log_value > -FORBIDDEN / 2
 
 
 class Search:
@@ -213,7 +199,7 @@ class Search:
         """Keep what the chains found, with the best of it finished."""
         ends = chains.best[np.argsort(-chains.value, kind="stable")[:_KEPT], : self._n_runs]
         sheets = [self._landed(z) for z in ends]
-        fresh = [found for found in _ranked(list(map(self._scored, sheets))) if self._is_new(found)]
+        fresh = [found for found in ranked(list(map(self._scored, sheets))) if self._is_new(found)]
         self._keep(fresh)
         small, stack = self._surrogate.span.shape[1] <= _FEW_TERMS, self._proposals.limits.stack
         for found in fresh[: _KEPT if small else 1 if stack is None else _FINISHED]:
@@ -269,22 +255,13 @@ class Search:
         self._keep([self._scored(self._seating.arranged(runs)) for runs in starts])
 
     def _is_new(self, found: Found) -> bool:
-        return not any(abs(found.log_value - old.log_value) <= _SAME_VALUE for old in self._best)
+        return not any(abs(found.log_value - old.log_value) <= SAME_VALUE for old in self._best)
 
     def _keep(self, sheets: list[Found]) -> None:
-        self._best = _ranked(self._best + sheets)[:_KEPT]
+        self._best = ranked(self._best + sheets)[:_KEPT]
 
 
 def _typical(losses: np.ndarray) -> float:
     """The median of those that are finite."""
     finite = losses[np.isfinite(losses)]
-    return float(np.median(finite)) if len(finite) else _SAME_VALUE
-
-
-def _ranked(sheets: list[Found]) -> list[Found]:
-    """The best first, and one of each value."""
-    kept: list[Found] = []
-    for found in sorted(sheets, key=lambda found: -found.log_value):
-        if not kept or found.log_value < kept[-1].log_value - _SAME_VALUE:
-            kept.append(found)
-    return kept
+    return float(np.median(finite)) if len(finite) else SAME_VALUE
