@@ -67,12 +67,12 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
 
 
 def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> State:
-    """With no order left to try, the cells and then the best iterate give what they can."""
-    if orders.may_divide:
+    """With no order left to try, the best iterate and then the cells give what they can."""
+    orders.prove_cells()
+    orders.settle(state.log_value, latest)
+    if orders.may_divide and not orders.proves(state.log_value):
         state = divide(orders, state, _LAST_TURN if orders.options.time_limit is None else np.inf)
-    if not orders.proves(state.log_value):
         orders.prove_cells()
-        orders.settle(state.log_value, latest)
     return state
 
 

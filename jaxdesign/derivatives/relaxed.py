@@ -60,7 +60,7 @@ def relaxation(source: Source, options: Options) -> Callable[..., Relaxed]:
             fresh = node_hierarchy(source, np.random.default_rng(options.seed))
             order = max(_least_order(fresh), fresh.instance.degree + options.delta)
             return RelaxedFunction(fresh, order, options.tol)
-        design, hierarchy, *_ = solve(source, Options(progress=False), "nodes")
+        design, hierarchy, _, _, tight, _ = solve(source, Options(progress=False), "nodes")
         assert isinstance(hierarchy, NodeHierarchy)
         first = max(_least_order(hierarchy), _with_margin(hierarchy, design.report.delta))
         for order in range(first, first + _EXTRA_ORDERS):
@@ -68,7 +68,7 @@ def relaxation(source: Source, options: Options) -> Callable[..., Relaxed]:
             excess = function.default_value / design.value - 1
             if excess <= max(_TIGHT, 10 * options.tol):
                 return function
-            if design.status != "optimal" or not hierarchy.fits(order + 1):
+            if design.status != "optimal" or tight is None or not hierarchy.fits(order + 1):
                 break
     warnings.warn(
         f"At delta = {function.delta} the relaxation's value is {excess:.1e} above that of the "

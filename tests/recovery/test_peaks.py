@@ -17,9 +17,10 @@ def test_the_slope_is_that_of_the_heights_for_every_contrast(labels):
     root = np.random.default_rng(0).normal(size=(len(instance.regressors),) * 2)
     polynomial, steps = Christoffel(root, np.zeros(0)), 1e-5 * np.eye(3)[:2]
     differences = [polynomial(instance, z + h) - polynomial(instance, z - h) for h in steps]
-    assert pytest.approx(
-        np.array(differences) / 2e-5, abs=1e-5
-    ) == polynomial.slope(instance)(z)[:, :2].T
+    assert (
+        pytest.approx(np.array(differences) / 2e-5, abs=1e-5)
+        == polynomial.slope(instance)(z)[:, :2].T
+    )
 
 
 def test_a_single_start_climbs_to_the_maximum():
