@@ -3,6 +3,7 @@
 Monomials are never used: their conditioning grows exponentially with the degree.
 """
 
+from collections.abc import Callable
 from math import comb
 from typing import Any, NamedTuple
 
@@ -25,20 +26,29 @@ class Basis(NamedTuple):
     steps: tuple[np.ndarray, ...]
 
     @classmethod
-    def orthonormal(cls, cloud: np.ndarray, degree: int) -> "Basis":
-        """Block Lanczos on the cloud. Polynomials that vanish on it are left out."""
+    def orthonormal(
+        cls, cloud: np.ndarray, degree: int, most: Callable[[int], int] | None = None
+    ) -> "Basis":
+        """Block Lanczos on the cloud. Polynomials that vanish on it are left out.
+
+        On a nearly flat arc the recurrence magnifies rounding until it looks like one more of
+        them. So `most` says how many there can be up to each degree, where the algebra knows.
+        """
         root = np.sqrt(len(cloud))
         mean = cloud.mean(0)
         linear = _whitening((cloud - mean) / root, cloud.shape[1])
         u = (cloud - mean) @ linear
-        previous, current, steps = np.ones((len(cloud), 1)), u, []
+        previous, current, steps = np.ones((len(cloud), 1)), u, list[np.ndarray]()
         for t in range(2, degree + 1):
             products, known = _products(u, current), np.hstack([current, previous])
             overlap = known.T @ products / len(cloud)
             fresh = products - known @ overlap
             correction = known.T @ fresh / len(cloud)
             fresh -= known @ correction
-            mix = _whitening(fresh / root, comb(u.shape[1] + t - 1, t))
+            room = comb(u.shape[1] + t - 1, t)
+            if most:
+                room = min(room, most(t) - 1 - u.shape[1] - sum(step.shape[1] for step in steps))
+            mix = _whitening(fresh / root, max(room, 0))
             steps.append(np.vstack([mix, -(overlap + correction) @ mix]))
             previous, current = current, fresh @ mix
         return cls(mean, linear, tuple(steps))

@@ -45,7 +45,9 @@ def loose_bound(survey: Survey) -> Bound:
         stop = budget.work + _DIVIDING
         while budget.work < stop and cells.refine(budget):
             pass
-        return cells.prove()
+        # The check refuses cells on a piece that fills only a part of its equalities' variety.
+        if (bound := cells.prove()).certificate:
+            return bound
     if survey.own_criterion and all(piece.enclosure.proved for piece in source.domain.pieces):
         try:
             fresh = source._replace(uniform=None, integration_error=None)

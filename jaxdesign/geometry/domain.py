@@ -76,6 +76,10 @@ class Domain:
     def regions(self) -> list[Region]:
         return [piece.region for piece in self.pieces]
 
+    def most_polynomials(self, degree: int) -> int:
+        """No more than so many polynomials up to `degree` are independent on the space."""
+        return sum(piece.most_polynomials(degree) for piece in self.pieces)
+
     def listing(self, limit: int) -> Listing | None:
         """The points of a space whose variables all have levels or are pinned; a table's rows.
 

@@ -192,6 +192,13 @@ class Piece:
             pieces.append(Piece.build(*known, None, box, whole))
         return pieces
 
+    def unpinned(self, whole: Frame) -> "Piece":
+        """The same set without the equalities that pins add, and so on a larger variety."""
+        if not self.enclosure.pins:
+            return self
+        box = replace(self.enclosure, pins={})
+        return Piece.build(self.index, self.part, self.rules, None, box, whole)
+
     def halves(self, axis: int, whole: Frame) -> list["Piece"]:
         """The slices with the lower and the upper levels of an axis, if they are not empty."""
         own, middle, slices = self.levels[axis], len(self.levels[axis]) // 2, []
@@ -214,6 +221,12 @@ class Piece:
         free = [axis for axis in (self._axes if axes is None else axes) if axis not in face.pinned]
         groups = tied(map(axes_of, face.equalities), free)
         return dimension.combined((self._by_degree(face, g, degree, cap) for g in groups), degree)
+
+    def most_polynomials(self, degree: int) -> int:
+        """The `dimension` on a curved variety, unless rounding could set two equalities at odds."""
+        axes = [*self.levels, *(axis for h in self.equalities for axis in axes_of(h))]
+        apart = len(axes) == len({*axes})
+        return self.dimension(degree) if apart and self.region.is_curved else dimension.CAP
 
     def cells(
         self, frame: Frame, axes: Sequence[int] | None = None

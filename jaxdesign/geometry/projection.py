@@ -18,6 +18,11 @@ HELD_STEPS = 12
 _OVERSHOOT = 0.3
 # NumPy takes the points in chunks whose normals have this many entries, and so stay in the cache.
 _CHUNK = 2**17
+# Where a gradient vanishes, the squared length of the unit normal falls below the first figure.
+# Rounding hides the constraint within about √ε of there, and the second is well above that.
+_NO_NORMAL, _HIDDEN = 1 - 1e-5, 1e-6
+# Of the largest singular value of a Hessian, or of some normals: no step divides by less.
+_FLAT = 1e-5
 
 
 class _Approach(NamedTuple):
@@ -76,10 +81,48 @@ def project(
     def run(rows: slice) -> tuple[Any, Any]:
         start = arrive(xp.asarray(z)[rows], 0, 0.0, masks[0][rows], masks[1][rows])
         end = iterate(step, start, steps[1], loop, lambda at: at.going)
-        return end.z, end.distances
+        return (
+            (end.z, end.distances)
+            if traced or xp is not np
+            else _onto_crossings(region, end, fixed)
+        )
 
     size = 1 + _CHUNK // max(shape[1] * z.shape[1], 1)
     if traced or len(z) <= size:
         return run(slice(None))
     points, distances = zip(*(run(slice(i, i + size)) for i in range(0, len(z), size)), strict=True)
     return np.concatenate(points), np.concatenate(distances)
+
+
+def _onto_crossings(
+    region: "Region", at: _Approach, fixed: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points and their distances, with those beside a crossing or an apex moved onto it.
+
+    There g has a double root, which its values locate to half the digits. So a point could stay
+    1e-8 outside, and a cloud seem to spread that way. The root of ∇g is simple: dz = −H⁺·∇g.
+    """
+    hidden = (at.distances == 0) & (dot(at.normals, at.normals, np) < _NO_NORMAL)
+    if not hidden.any() or not (hidden := hidden & (region.constraints.degrees > 1)).any():
+        return at.z, at.distances
+    points = np.flatnonzero(hidden.any(axis=1))
+    local, own = region.frame.inward(at.z[points]), (range(len(points)), hidden[points].argmax(1))
+    free = np.ones(local.shape[1]) if fixed is None else ~fixed
+    bends = region.constraints.hessians(local)[own] * free * free[:, None]
+    slopes = region.constraints.gradients(local)[own]
+    move = -(np.linalg.pinv(bends, rtol=_FLAT) @ slopes[..., None])[..., 0] * free
+    moved = at.z[points] + region.frame.half * move
+    after = region.distances(moved)[0]
+    kept = np.abs(region.misses(after)).max(axis=1) <= region.resolution
+    kept &= np.abs(move).max(axis=1) <= _HIDDEN
+    z, distances = at.z.copy(), at.distances.copy()
+    z[points[kept]], distances[points[kept]] = moved[kept], after[kept]
+    return z, distances
+
+
+def onto_variety(region: "Region", z: np.ndarray) -> np.ndarray:
+    """Points that are within the resolution of the equalities, moved onto them to the last bit."""
+    distances, normals = (each[:, region.equality] for each in region.distances(z))
+    move = np.linalg.pinv(normals, rtol=_FLAT) @ distances[..., None]
+    moved: np.ndarray = z - region.frame.half * move[..., 0]
+    return moved

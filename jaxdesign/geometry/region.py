@@ -133,6 +133,11 @@ class Region(NamedTuple):
         return self.on_rows(self.equality)
 
     @property
+    def is_curved(self) -> bool:
+        """Whether an equality is not linear, other than those of levels."""
+        return bool((self.constraints.degrees[self.equality & ~self._level_rows()] > 1).any())
+
+    @property
     def resolution(self) -> float:
         """The distance below which a point counts as inside: a small part has fewer digits."""
         return INSIDE / min(1.0, 100 * float(self.frame.half.min()))
@@ -247,7 +252,13 @@ class Region(NamedTuple):
     ) -> tuple[np.ndarray, np.ndarray]:
         if self.levels is None:
             z, distances = projection.project(self, z.copy(), False if held is None else held)
-            return z, self._worst(distances) <= resolution
+            arrived = self._worst(distances) <= resolution
+            # A basis on a nearly flat arc magnifies what is left of the distance a billion times.
+            if self.is_curved and arrived.any():
+                exact = projection.onto_variety(self, z[arrived])
+                inside = self._worst(self.distances(exact)[0]) <= resolution
+                z[arrived] = np.where(inside[:, None], exact, z[arrived])
+            return z, arrived
         rows = ~self._level_rows()
         loose = self.on_rows(rows)._replace(axes=None, levels=None)
         sticking = False if held is None else held[:, rows]

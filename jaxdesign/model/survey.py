@@ -75,7 +75,8 @@ def draw(
         clouds = _clouds(source, [factor * size for size in sizes], rng)
         z = np.concatenate(clouds)
         try:
-            return Instance.build(source, products or Basis.orthonormal(z, degree), z), clouds
+            basis = products or Basis.orthonormal(z, degree, domain.most_polynomials)
+            return Instance.build(source, basis, z), clouds
         except SingularModelError:
             if not factors:
                 raise

@@ -9,7 +9,7 @@ The check is NumPy alone, and uses nothing that the solver computed but the cert
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -196,7 +196,14 @@ def _fitting_points(certificate: Certificate, source: Source) -> np.ndarray:
     if domain.pieces[0].table or any(isinstance(one, ListProof) for one in certificate.proofs):
         z = listing_of(domain).points
         return z if isinstance(basis, Basis) else z[determining(basis, z, rng)]
-    return sample_for(source, basis, rng)
+    z = sample_for(source, basis, rng)
+    pinned = any(piece.enclosure.pins for piece in domain.pieces)
+    listed = certificate.statement.model.terms is not None
+    if pinned and listed and isinstance(basis, Basis) and not _fixes_model(basis, z):
+        # The first release's basis also spans the width that rounding leaves a pinned variable.
+        pieces = tuple(piece.unpinned(domain.frame) for piece in domain.pieces)
+        return sample_for(source._replace(domain=replace(domain, pieces=pieces)), basis, rng)
+    return z
 
 
 def _fixes_model(basis: Basis, z: np.ndarray) -> bool:

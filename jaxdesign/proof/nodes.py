@@ -14,6 +14,7 @@ from jaxdesign.criteria.base import psd_root
 from jaxdesign.geometry.cloud import sample
 from jaxdesign.geometry.multipliers import Multiplier, factor_values, half_degree
 from jaxdesign.geometry.piece import Piece
+from jaxdesign.geometry.projection import onto_variety
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.inequality import CAUTION, EPSILON, UNDERFLOW, Inequality
 
@@ -33,6 +34,11 @@ class NodeProof:
     grams: tuple[np.ndarray, ...]
 
     def holds(self, inequality: Inequality, piece: Piece) -> bool:
+        # The first release knew of no pins. What holds on its larger variety holds on the piece,
+        # but a model that is given by its degree had more terms there.
+        listed = inequality.instance.statement.model.terms is not None
+        if listed and piece.enclosure.pins and not lies_on_variety(piece, self.nodes):
+            piece = piece.unpinned(inequality.instance.domain.frame)
         return _is_unisolvent(inequality.instance, piece, self) and _has_room(
             inequality, piece, self
         )
@@ -64,13 +70,15 @@ def lies_on_variety(piece: Piece, nodes: np.ndarray) -> bool:
     return bool(np.abs(distances).max(initial=0) <= _ON_VARIETY)
 
 
-def _other_points(instance: Instance, piece: Piece) -> np.ndarray | None:
+def _other_points(instance: Instance, piece: Piece, basis: Basis) -> np.ndarray | None:
     """Points of the piece as the solver sees it, where that may differ from the exact variety.
 
     Equalities and levels that rounding has moved, such as multiples of π, may meet in fewer points
     than they were meant to. Too few nodes would then be asked for, and the identity fails off them.
+    And a basis with more polynomials than the variety has tells nodes apart by their rounding.
     """
-    if not piece.equalities or len(piece.equalities) + len(piece.levels) < 2:
+    at_odds = piece.equalities and len(piece.equalities) + len(piece.levels) > 1
+    if not at_odds and len(basis.degrees) <= piece.most_polynomials(basis.degree):
         return None
     return sample(instance.domain, piece, _OTHER_POINTS, np.random.default_rng(0))
 
@@ -104,12 +112,23 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
         return False
     # The misfit is nearly the zero polynomial, so a second evaluation one bit away differs from
     # the first by rounding alone.
-    noise = np.abs(sides(np.nextafter(proof.nodes, np.inf))[1] - misfit) + EPSILON * size
+    nudged, other, _ = sides(np.nextafter(proof.nodes, np.inf))
+    noise = np.abs(other - misfit) + EPSILON * size
     off = np.abs(piece.region.distances(proof.nodes)[0][:, piece.region.equality])
     noise += off.max(axis=1, initial=0.0) * size * proof.basis.degree**2
     correction = (v.T * np.linalg.solve(kernel, misfit)) @ v
     noise += np.abs(((v @ correction) * v).sum(1) - misfit)
-    if (fresh := _other_points(instance, piece)) is not None:
+    if piece.region.is_curved:
+        # On a nearly flat arc the basis is steep across it, so the nodes count where they should
+        # be. Each row vvᵀ moves by at most 2‖Δv‖, and √λ by at most the norm of all that.
+        exact, other, _ = sides(onto_variety(piece.region, proof.nodes))
+        moved = 2 * max(np.linalg.norm(exact - v), np.linalg.norm(nudged - v))
+        if not np.sqrt(least) > moved:
+            return False
+        least = (np.sqrt(least) - moved) ** 2
+        # This is measured and not estimated, so it needs half the caution.
+        noise = np.maximum(noise, np.abs(((exact @ correction) * exact).sum(1) - other) / 2)
+    if (fresh := _other_points(instance, piece, proof.basis)) is not None:
         v, misfit, size = sides(fresh)
         if not (np.abs(((v @ correction) * v).sum(1) - misfit) <= _SAME_IDENTITY * size).all():
             return False

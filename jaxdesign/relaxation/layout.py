@@ -15,6 +15,7 @@ import scipy.linalg as sl
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.geometry.cloud import on_variety
 from jaxdesign.geometry.multipliers import Multiplier, choose, factor_values, half_degree
+from jaxdesign.geometry.piece import Piece
 from jaxdesign.geometry.region import Region
 from jaxdesign.pytree import HOST, pytree
 from jaxdesign.solver.operator import cho_solve
@@ -62,7 +63,7 @@ class Layout:
     @classmethod
     def build(
         cls,
-        region: Region,
+        piece: Piece,
         cloud: np.ndarray,
         order: int,
         delta: int,
@@ -70,14 +71,14 @@ class Layout:
         rng: np.random.Generator,
     ) -> "Layout":
         """`size` is the number of nodes that the algebra calls for."""
-        inside = len(cloud)
-        basis = Basis.orthonormal(cloud, order)
+        region, inside = piece.region, len(cloud)
+        basis = Basis.orthonormal(cloud, order, piece.most_polynomials)
         values = basis(cloud)
         chosen, factor = _pick_nodes(values, size)
         if len(chosen) < size and region.equality.any():
             # The inequalities hide a piece of the variety, or the cloud missed it.
             cloud = np.concatenate([cloud, on_variety(region, len(cloud), rng)])
-            basis = Basis.orthonormal(cloud, order)
+            basis = Basis.orthonormal(cloud, order, piece.most_polynomials)
             values = basis(cloud)
             chosen, factor = _pick_nodes(values, size)
         measure, root = _reference_measure(values, inside), factor[chosen]

@@ -38,13 +38,11 @@ class NodeHierarchy(Hierarchy):
         self.check_size(order, len(self._domain.frame.half), self.instance.least_order)
         delta, pairs = (
             order - self._degree,
-            zip(self.instance.regions, self._counts(2 * order), strict=True),
+            zip(self._domain.pieces, self._counts(2 * order), strict=True),
         )
         return tuple(
-            Layout.build(
-                region, self.cloud(part, _cloud_size(nodes)), order, delta, nodes, self.rng
-            )
-            for part, (region, nodes) in enumerate(pairs)
+            Layout.build(piece, self.cloud(part, _cloud_size(nodes)), order, delta, nodes, self.rng)
+            for part, (piece, nodes) in enumerate(pairs)
         )
 
     def relaxation(self, order: int) -> NodeRelaxation:

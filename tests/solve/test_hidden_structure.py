@@ -1,6 +1,7 @@
 """Pins, switches and flat walls: what the constraints imply, and floating point does not show."""
 
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,6 +44,14 @@ def test_a_range_in_tiny_units_is_no_pin():
 @pytest.mark.parametrize("ends", [(1e15, 1e15 + 2), (-1e308, 1e308)])
 def test_nor_is_one_at_the_limits_of_floating_point(ends):
     assert not Domain.build(jd.Space({"x": ends}), {}).pieces[0].face.pinned
+
+
+@pytest.mark.parametrize("name", ["pinned_proof", "pinned_basis"])
+def test_what_the_first_release_saved_without_knowing_of_a_pin_still_verifies(name):
+    design = jd.load(Path(__file__).parent / "designs" / f"{name}.json")
+    assert [check for check in design.audit() if not check.passed] == []
+    # Only a quadratic on [-1, 1] is left, whose optimum has det M = 4/27.
+    assert design.value <= (4 / 27) ** (1 / 3) <= design.certificate.verify()
 
 
 def test_pinned_variables_leave_the_design_of_the_others():
