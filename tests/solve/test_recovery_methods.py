@@ -59,5 +59,6 @@ def test_nies_program_takes_over_when_the_search_keeps_missing_points(monkeypatc
 
     monkeypatch.setattr(improve, "by_search", short_of_points)
     monkeypatch.setattr(improve, "complete", lambda hierarchy, design, *rest: (design, True))
+    monkeypatch.setattr("jaxdesign.algorithm.dividing.suitable_axes", lambda survey: None)
     design = CASES["ring-2-D"].problem().solve()
     assert (design.report.recovery, design.status) == ("nie", "optimal")
