@@ -2,6 +2,8 @@
 
 The weights are optimised on a few of the points. The largest value of their dual polynomial on
 the whole list is then a proof, and the points where it stands highest join the few.
+
+A step that the clock has cut short gives no bound, since a longer limit would not pass through it.
 """
 
 from copy import copy
@@ -10,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign.algorithm.loose import spread_out
 from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.proof.certificate import Bound, least_bound
@@ -44,7 +47,9 @@ def run(candidates: Candidates, log_gap: float, budget: Budget) -> tuple[Polishe
     start = _rows(candidates, candidates.start, 1 / len(candidates.start))
     guess = Christoffel(np.eye(p) / p**0.5, np.zeros(len(instance.means)))
     found = Found(Polished(start, -np.inf), guess)
-    found = _by_gradients(candidates, found, AIM * log_gap, budget)
+    if budget.deadline < np.inf and (spread := spread_out(candidates).christoffel):
+        found = _bounded(candidates, found, spread, candidates.heights(spread))
+    found = _by_gradients(candidates, found, guess, AIM * log_gap, budget)
     if found.gap > AIM * log_gap and not budget.expired:
         found = _by_barrier(candidates, found, budget)
     root, multipliers = found.polynomial
@@ -52,15 +57,17 @@ def run(candidates: Candidates, log_gap: float, budget: Budget) -> tuple[Polishe
     return found.design, least_bound(instance, root @ root.T, multipliers, proofs)
 
 
-def _by_gradients(candidates: Candidates, found: Found, allowed: float, budget: Budget) -> Found:
+def _by_gradients(
+    candidates: Candidates, found: Found, guess: Christoffel, allowed: float, budget: Budget
+) -> Found:
     """The dual is the gradient at the design. That ends it wherever φ is smooth at the optimum."""
-    support, guess = found.design.support, found.polynomial
+    support = found.design.support
     for _ in range(_ROUNDS):
         design = _polished(candidates, support, guess, budget)
         if design.christoffel is None:
             break
         before = found.design.log_value
-        found, heights = _updated(candidates, found, design, guess := design.christoffel)
+        found, heights = _updated(candidates, found, design, guess := design.christoffel, budget)
         if found.gap <= allowed or budget.expired or not design.log_value > before:
             break
         most = max(len(guess.root), design.support.size // 2)
@@ -72,7 +79,9 @@ def _by_barrier(candidates: Candidates, found: Found, budget: Budget) -> Found:
     """The dual is that of an interior point: for E, a singular optimum, or means hard to meet."""
 
     def oracle(polynomial: Christoffel, _: Support, __: float) -> tuple[Support, np.ndarray]:
-        peaks = _peaks(candidates, candidates.heights(polynomial), len(polynomial.root))
+        nonlocal found
+        found, heights = _updated(candidates, found, found.design, polynomial, budget)
+        peaks = _peaks(candidates, heights, len(polynomial.root))
         return peaks, polynomial(candidates.instance, peaks.points)
 
     held = copy(candidates)
@@ -80,7 +89,7 @@ def _by_barrier(candidates: Candidates, found: Found, budget: Budget) -> Found:
     design = generated(held, found.design, _rows(candidates, candidates.start), oracle, budget)
     if design is None or design.christoffel is None:
         return found
-    return _updated(candidates, found, design, design.christoffel)[0]
+    return _updated(candidates, found, design, design.christoffel, budget)[0]
 
 
 def _polished(
@@ -91,15 +100,22 @@ def _polished(
 
 
 def _updated(
-    candidates: Candidates, found: Found, design: Polished, polynomial: Christoffel
+    candidates: Candidates, found: Found, design: Polished, polynomial: Christoffel, budget: Budget
 ) -> tuple[Found, np.ndarray]:
     """Keep the design and the polynomial where they are better. Also return its heights."""
     heights = candidates.heights(polynomial)
-    dual = polynomial.root @ polynomial.root.T
-    if (log_bound := log_estimate(candidates.instance, heights.max(), dual)) < found.log_bound:
-        found = Found(found.design, polynomial, log_bound)
+    if budget.seconds_left > 0:
+        found = _bounded(candidates, found, polynomial, heights)
     better = design.log_value > found.design.log_value
     return found._replace(design=design) if better else found, heights
+
+
+def _bounded(
+    candidates: Candidates, found: Found, polynomial: Christoffel, heights: np.ndarray
+) -> Found:
+    dual = polynomial.root @ polynomial.root.T
+    log_bound = log_estimate(candidates.instance, heights.max(), dual)
+    return Found(found.design, polynomial, log_bound) if log_bound < found.log_bound else found
 
 
 def _peaks(candidates: Candidates, heights: np.ndarray, most: int) -> Support:

@@ -58,7 +58,8 @@ def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
             with clock("polish"):
                 check_list(survey)
                 design, bound = listed.run(survey, options.log_gap, budget)
-            _check_found(instance, design, doubt_means=True, refuted=bound.log_value == -np.inf)
+            refuted = bound.log_value == -np.inf
+            _check_found(instance, design, refuted or budget.seconds_left > 0, refuted)
             movable, origin = (
                 replace(instance, regions=()),
                 Recovered(design.support, "list", instance.degree),
