@@ -107,7 +107,7 @@ def test_verify_names_the_failed_check(tmp_path, capsys):
 )
 def test_bad_input_is_refused_before_solving(arguments, message, capsys, monkeypatch):
     monkeypatch.setattr(Problem, "solve", raising(AssertionError("The solve has started.")))
-    Path("runs.csv").write_text("x\n0\n")
+    Path("runs.csv").write_text("θ\n0\n")
     os.link("p.toml", "link.csv")
     assert main(arguments.split()) == 2
     out, err = capsys.readouterr()
@@ -152,7 +152,7 @@ def test_flags_override_the_solver_table(arguments, function, monkeypatch):
     monkeypatch.setattr(f"jaxdesign.runs.{function}", stop)
     table = "[solver]\ndelta = 1\nseed = 7\ntime_limit = 9\nprogress = true"
     Path("p.toml").write_text(PROBLEM + table, encoding="utf-8")
-    Path("runs.csv").write_text("x\n0\n", encoding="utf-8")
+    Path("runs.csv").write_text("θ\n0\n", encoding="utf-8")
     main([*arguments.split(), "--time-limit", "2.5", "--no-progress"])
     assert [(o.delta, o.seed, o.time_limit, o.progress) for o in seen] == [(1, 7, 2.5, False)]
 
