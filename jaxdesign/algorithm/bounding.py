@@ -65,15 +65,15 @@ def bound(
     orders = Orders(survey, options if small else coarse, budget, Stopwatch())
     budget.tolerance, orders.worth = orders.options.log_gap, _is_worth
     guide = interleaved.run(orders, State(known)).design if small else _roughly(orders, known)
-    orders.fall_back()
-    return Bounded(orders.bound, guide)
+    orders.ledger.fall_back()
+    return Bounded(orders.ledger.bound, guide)
 
 
 def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
     """Solve each order for its bound alone, until a rough design is within a point of that."""
     survey = orders.hierarchy
     if isinstance(survey, SparseHierarchy):
-        orders.fall_back()
+        orders.ledger.fall_back()
         if orders.options.delta is None and not survey.fits(survey.instance.least_order):
             return design
     for attempt in orders:
@@ -82,17 +82,21 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
             if (excess := attempt.provable() - attempt.estimate) <= orders.slack / 3:
                 break
             attempt.advance(attempt.residual * np.clip(orders.slack / 5 / excess, 0.03, 0.5))
-        orders.certify(attempt)
+        orders.ledger.certify(attempt)
         design = _rough_design(orders, attempt, design)
-        if design and orders.may_divide and not orders.proves(design.log_value):
-            design = orders.divider.run(design, orders.budget, _DIVIDING - orders.divider.work)
-            orders.prove_cells()
+        if design and orders.may_divide and not orders.ledger.proves(design.log_value):
+            design = orders.ledger.divider.run(
+                design, orders.budget, _DIVIDING - orders.ledger.divider.work
+            )
+            orders.ledger.prove_cells()
         # With no design to show a gap, nothing says that a higher order would help.
         orders.gap = (
-            min(attempt.estimate, orders.bound.log_value) - design.log_value if design else 0.0
+            min(attempt.estimate, orders.ledger.bound.log_value) - design.log_value
+            if design
+            else 0.0
         )
         if orders.options.time_limit is None:
-            more = _HIGHER_ORDERS if orders.bound.log_value < np.inf else _HIGHER_IF_UNPROVED
+            more = _HIGHER_ORDERS if orders.ledger.bound.log_value < np.inf else _HIGHER_IF_UNPROVED
             orders.budget.most_work = min(orders.budget.most_work, orders.budget.work + more)
     orders.budget.most_work = np.inf
     return design

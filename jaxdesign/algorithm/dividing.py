@@ -26,6 +26,7 @@ _LOOK_SECONDS, _CLIMB_SECONDS = 2e-3, 0.05  # nominal
 _AIM = 0.9
 # A maximum that cannot be mended is bounded to this share of its height above 1.
 _NEAR = 0.05
+_TRIES = 5  # at mending a design that leave its value as it was
 _MOST_ROUNDING = 1e-4  # of a level, past which the cells are of no use
 _CHECK_SHARE = 0.3  # of the work on the cells
 
@@ -39,7 +40,7 @@ class Divider:
         self.best: Subdivision | None = None  # the one with the lowest bound
         self.work = 0.0  # the nominal seconds of all its turns
         self._reserved = GRACE
-        self._given_up = False  # on bettering the design, by the polynomial of `latest`
+        self._tries = _TRIES
 
     @cached_property
     def axes(self) -> list[tuple[int, ...]] | None:
@@ -49,9 +50,11 @@ class Divider:
     def run(self, design: Polished, budget: Budget, work: float) -> Polished:
         """The design or a better one, once it is proved or that much more work is spent."""
         before, stop = budget.work, budget.work + work
+        if self.latest and self.latest.polynomial is not design.christoffel:
+            self._tries = _TRIES
         while self.axes and design.christoffel and budget.work < stop and not budget.expired:
             if not (self.latest and self.latest.polynomial is design.christoffel):
-                self.latest, self._given_up = self._begun(design, design.christoffel, budget), False
+                self.latest = self._begun(design, design.christoffel, budget)
             cells = self.latest
             if not self.axes:
                 break
@@ -61,16 +64,12 @@ class Divider:
             if found is None:
                 break
             peaks, heights = found
-            better = None if self._given_up else mended(self._survey, design, peaks, budget)
-            # Column generation that fell short once would only do so again.
-            if (
-                better
-                and better.christoffel
-                and not (design.generated and design.generated.gap > self._slack)
-            ):
-                design = better
+            better = mended(self._survey, design, peaks, budget) if self._tries else None
+            if better and better.christoffel:
+                gained = better.log_value > design.log_value + self._slack / 10
+                design, self._tries = better, _TRIES if gained else self._tries - 1
                 continue
-            self._given_up = True
+            self._tries = 0
             cells.goal = heights[0] + max(_NEAR * (heights[0] - 1), self._slack / 2)
         self.work += budget.work - before
         return design

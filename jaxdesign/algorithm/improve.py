@@ -79,9 +79,9 @@ def divide(orders: Orders, state: State, work: float) -> State:
     if work <= 0 or state.design is None or state.support is None:
         return state
     with orders.clock("subdivision"):
-        design = orders.divider.run(state.design, orders.budget, work)
-    if (cells := orders.divider.best) and cells.log_bound - design.log_value <= orders.slack:
-        orders.prove_cells()
+        design = orders.ledger.divider.run(state.design, orders.budget, work)
+    if (cells := orders.ledger.divider.best) and cells.log_bound - design.log_value <= orders.slack:
+        orders.ledger.prove_cells()
     return replace(state, design=design)
 
 
@@ -132,6 +132,8 @@ def _offered(orders: Orders, attempt: Attempt, state: State, found: Recovered) -
     instance, guess = orders.hierarchy.instance, attempt.target().christoffel
     with orders.clock("polish"):
         design = polish(instance, found.support, guess, orders.budget, patience=patience(instance))
-    if state.design is None or design.log_value > state.log_value + _SLACK**2:
+    # Even a design that misses the means can be completed, if it has a polynomial.
+    useless = state.design is None or not (state.support or state.design.christoffel)
+    if useless or design.log_value > state.log_value + _SLACK**2:
         return replace(state, design=design, origin=found, looks_optimal=False)
     return state

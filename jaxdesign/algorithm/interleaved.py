@@ -32,14 +32,14 @@ def run(orders: Orders, state: State) -> State:
     """The best design found. `orders` is left holding the best bound."""
     for attempt in orders:
         _begin(orders, attempt, state)  # step one, roughly
-        while attempt.usable and not orders.refutes_means(attempt):
+        while attempt.usable and not orders.ledger.refutes_means(attempt):
             state = improve(orders, attempt, state)  # step two, if the design is short
             loose = _is_loose(orders, attempt, state)
             ripe = _is_ripe(orders, attempt) and not loose
-            if ripe and orders.try_to_certify(attempt, state.log_value):
+            if ripe and orders.ledger.try_to_certify(attempt, state.log_value):
                 return state
             state = divide(orders, state, _turn(orders, attempt, state, loose))
-            if orders.proves(state.log_value):
+            if orders.ledger.proves(state.log_value):
                 return state
             if loose or not _go_on(orders, attempt, state):  # step one, more accurately
                 break
@@ -63,16 +63,16 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
     early = left_behind < (_PLANAR_ORDERS if orders.dimension <= 2 else 1)
     if early and theirs < _COSTLY and not state.has_stalled(attempt):
         return 0.0
-    return theirs + left_behind * _BONUS - orders.divider.work
+    return theirs + left_behind * _BONUS - orders.ledger.divider.work
 
 
 def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> State:
     """With no order left to try, the best iterate and then the cells give what they can."""
-    orders.prove_cells()
+    orders.ledger.prove_cells()
     orders.settle(state.log_value, latest)
-    if orders.may_divide and not orders.proves(state.log_value):
+    if orders.may_divide and not orders.ledger.proves(state.log_value):
         state = divide(orders, state, _LAST_TURN if orders.options.time_limit is None else np.inf)
-        orders.prove_cells()
+        orders.ledger.prove_cells()
     return state
 
 

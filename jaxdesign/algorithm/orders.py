@@ -1,22 +1,13 @@
-"""The orders of a solve: which to try, at what cost, and the best bound so far.
+"""The orders of a solve: which to try, and at what cost."""
 
-The clock only ever stops a solve, and never steers it. Bounds are proved at steps that counted work
-decides, and none on account of the limit itself. So a longer time limit proves every bound that a
-shorter one does.
-"""
-
-import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
-from jaxdesign.algorithm.dividing import Divider
-from jaxdesign.algorithm.feasibility import check_relaxation, infeasible
-from jaxdesign.algorithm.loose import loose_bound
+from jaxdesign.algorithm.feasibility import check_relaxation
+from jaxdesign.algorithm.ledger import Ledger
 from jaxdesign.options import Options
-from jaxdesign.proof.certificate import NO_BOUND, Bound
-from jaxdesign.proof.prover import AIM, GRACE
 from jaxdesign.relaxation.hierarchy import Hierarchy
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.run import Budget
@@ -36,31 +27,24 @@ _UNCONVERGED = 1e-3
 _SETTLED = 1e-6  # the residual below which an iterate shows whether required means can be met
 _KEPT = 4  # passed orders, in case the last one proves nothing
 _OVERTIME = 1.2  # of the effort, for getting a bound out of them
-# Under a time limit, a bound is proved each time that the work has grown by this factor.
-_CHECKPOINTS = 1.5
-_NOTHING = 1e-11  # of the value of an evenly spread design
 
 
 class Orders:
-    """Yields an attempt at each order, and keeps the bound."""
+    """Yields an attempt at each order. The `ledger` keeps the bound."""
 
     def __init__(self, hierarchy: Hierarchy, options: Options, budget: Budget, clock: Stopwatch):
         self.hierarchy, self.options, self.budget, self.clock = hierarchy, options, budget, clock
-        self.bound = NO_BOUND
-        self.best: Attempt | None = None  # the one that gave the bound, if any did
+        self.ledger = Ledger(hierarchy, options, budget, clock)
         self.latest: Attempt | None = None  # the last that was begun
         self._passed: list[Attempt] = []  # the most promising of the orders left behind
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
         self.worth: Callable[[Orders, int], bool] | None = None  # a stricter test of the next order
-        self.divider = Divider(hierarchy, self.slack)
         self.work = 0.0  # the nominal seconds of step one at the orders left behind
         self.patient = False  # whether subdivision must wait until the orders have run out
-        self._checkpoint = 0.0  # the work at which the next bound is due
 
     @property
     def slack(self) -> float:
-        """How far the log of the bound may stand above that of a design that it proves."""
-        return AIM * self.options.log_gap
+        return self.ledger.slack
 
     @property
     def dimension(self) -> int:
@@ -76,20 +60,22 @@ class Orders:
     @property
     def divides_early(self) -> bool:
         """Whether subdivision takes turns with the orders."""
-        return self.may_divide and not self.patient and self.divider.axes is not None
+        return self.may_divide and not self.patient and self.ledger.divider.axes is not None
 
     @property
     def effort(self) -> float:
         """The nominal work at which the solve gives up."""
         if self.options.time_limit is not None:
             return np.inf
-        return self.divider.work + (_EFFORT_IF_NEAR if self.gap <= NEARLY_OPTIMAL else _EFFORT)
+        return self.ledger.divider.work + (
+            _EFFORT_IF_NEAR if self.gap <= NEARLY_OPTIMAL else _EFFORT
+        )
 
     def __iter__(self) -> Iterator[Attempt]:
         order: int | None = self._first_order()
         if self.options.time_limit is not None:
-            self.fall_back()
-        while order is not None and self._has_time(order):
+            self.ledger.fall_back()
+        while order is not None and self.ledger.has_time(order):
             try:
                 attempt = self._attempt(order)
             except np.linalg.LinAlgError:  # The cloud cannot tell so many polynomials apart.
@@ -100,7 +86,7 @@ class Orders:
             if attempt.usable:
                 self._passed = sorted([attempt, *self._passed], key=_promise)[:_KEPT]
                 if self.options.time_limit is not None and self.budget.seconds_left > 0:
-                    self._improve_bound(attempt)
+                    self.ledger.improve_bound(attempt)
             stopped = self.options.max_iterations and attempt.run.exhausted
             if stopped and attempt.residual > min(_UNCONVERGED, self.gap / 3):
                 return
@@ -118,76 +104,6 @@ class Orders:
                 return higher
         return None
 
-    def certify(self, attempt: Attempt, log_value: float = -np.inf) -> bool:
-        """Prove the attempt's bound and keep the best. Say whether that value is then optimal."""
-        if self.budget.seconds_left > 0:
-            self._prove(attempt)
-        return self.proves(log_value)
-
-    def proves(self, log_value: float) -> bool:
-        """Whether the bound so far makes this value optimal."""
-        return self.bound.log_value - log_value <= self.slack
-
-    def fall_back(self) -> None:
-        """If there is no bound yet, take one that costs no solve."""
-        if self.bound.log_value == np.inf:
-            with self.clock("certificate"):
-                self.offer(loose_bound(self.hierarchy))
-
-    def offer(self, bound: Bound, attempt: Attempt | None = None) -> None:
-        """Keep the bound if it is the best. `attempt` is the one that gave it, if any did."""
-        if self.is_hopeless(bound.log_value):
-            raise infeasible(self.hierarchy.instance, proved=True)
-        if bound.log_value < self.bound.log_value:
-            self.bound, self.best = bound, attempt
-
-    def prove_cells(self) -> None:
-        """Check the best subdivision, if that betters the bound."""
-        if (cells := self.divider.best) and cells.log_bound < self.bound.log_value:
-            with self.clock("certificate"):
-                self.offer(cells.prove())
-            self.divider.best = None
-
-    def _prove(self, attempt: Attempt) -> None:
-        if self._has_time(attempt.relaxation.order):
-            bound = attempt.prove()
-            if self.budget.seconds_left > -GRACE:  # Else the clock may have had a say in it.
-                self.offer(bound, attempt)
-
-    def _improve_bound(self, attempt: Attempt) -> None:
-        """A certificate may take a second solve, so not for an iterate that promises too little."""
-        cells = self.divider.best
-        best = min(self.bound.log_value, cells.log_bound if cells else np.inf)
-        if (
-            attempt.estimate + (attempt.residual if cells else 0.0) < best
-            and attempt.provable() < best
-        ):
-            self._prove(attempt)
-
-    def _at_checkpoint(self, attempt: Attempt) -> None:
-        if self.budget.work >= self._checkpoint:
-            self._improve_bound(attempt)
-            self._checkpoint = _CHECKPOINTS * self.budget.work
-
-    def _has_time(self, order: int) -> bool:
-        """Whether to begin a set-up or a check, which cannot be stopped. If not, the time is up.
-
-        Either takes about half the nominal cost of an order with no iterations.
-        """
-        left = max(self.budget.seconds_left, 0.0) + GRACE
-        if left < np.inf and self.hierarchy.nominal_seconds(order, 0) / 2 > left:
-            self.budget.deadline = min(self.budget.deadline, time.monotonic())
-            return False
-        return True
-
-    def is_hopeless(self, log_bound: float) -> bool:
-        """Whether the required means leave the criterion nothing but rounding."""
-        if not len(self.hierarchy.instance.means):
-            return False
-        cloud = np.concatenate(self.hierarchy.clouds)
-        spread_out = self.hierarchy.instance.log_value(cloud, np.full(len(cloud), 1 / len(cloud)))
-        return bool(log_bound < spread_out + np.log(_NOTHING))
-
     @property
     def looks_infeasible(self) -> bool:
         """Whether there are required means, and no order settled on a useful value with them."""
@@ -196,20 +112,16 @@ class Orders:
 
     def _is_useful(self, attempt: Attempt) -> bool:
         """Whether it has settled on an M that owes its value to more than the residual."""
-        if attempt.residual > _SETTLED or self.is_hopeless(attempt.estimate):
+        if attempt.residual > _SETTLED or self.ledger.is_hopeless(attempt.estimate):
             return False
         least = np.linalg.eigvalsh(attempt.relaxation.information(attempt.solution.w))[0]
         return least > _SETTLED**0.5 or not self.hierarchy.instance.criterion.needs_every_term
-
-    def try_to_certify(self, attempt: Attempt, log_value: float) -> bool:
-        """Certify the value, if the iterate is accurate enough for that."""
-        return attempt.provable() - log_value <= self.slack and self.certify(attempt, log_value)
 
     def next_residual(self, attempt: Attempt, log_value: float) -> float:
         """The residual at which the value should be proved; 0 if no accuracy would do."""
         provable = attempt.provable()
         # If the check refused what looked provable, it needs more room for rounding than there is.
-        refused = provable - log_value <= self.slack < self.bound.log_value - provable
+        refused = provable - log_value <= self.slack < self.ledger.bound.log_value - provable
         if refused or (provable == np.inf and attempt.estimate < np.inf):
             return 0.0
         room = max(log_value + self.slack - attempt.estimate, self.slack / 10)
@@ -217,17 +129,13 @@ class Orders:
         excess = provable - attempt.estimate
         return attempt.residual * (np.clip(0.6 * room / excess, 0.03, 0.5) if excess > 0 else 0.1)
 
-    def refutes_means(self, attempt: Attempt) -> bool:
-        """Whether the required means seem to leave no design. If that is proved, it raises."""
-        if hopeless := self.is_hopeless(attempt.estimate):
-            self.certify(attempt)
-        return hopeless
-
     def settle(self, log_value: float, latest: Attempt | None = None) -> None:
         """Get the bound that the best order has to give, or the next best if it gives none."""
         attempts = [latest, *self._passed] if latest and latest.usable else self._passed
         for attempt in dict.fromkeys(attempts):
-            if self.bound.log_value <= attempt.estimate + max(attempt.estimate - log_value, 0.0):
+            if self.ledger.bound.log_value <= attempt.estimate + max(
+                attempt.estimate - log_value, 0.0
+            ):
                 continue
             while not attempt.finished and self.budget.work < _OVERTIME * self.effort:
                 wanted = max(attempt.estimate - log_value, self.options.log_gap) / 4
@@ -235,8 +143,8 @@ class Orders:
                     break
                 attempt.advance(attempt.residual / 4, _TYPICAL_ITERATIONS)
             if (
-                self.certify(attempt, log_value)
-                or self.bound.log_value - log_value < NEARLY_OPTIMAL
+                self.ledger.certify(attempt, log_value)
+                or self.ledger.bound.log_value - log_value < NEARLY_OPTIMAL
             ):
                 return
 
@@ -265,7 +173,7 @@ class Orders:
             limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
             attempt = Attempt(relaxation, self.budget, limit, self.clock)
         if self.options.time_limit is not None:
-            attempt.after_stretch = self._at_checkpoint
+            attempt.after_stretch = self.ledger.at_checkpoint
         return attempt
 
 

@@ -25,7 +25,7 @@ def run(orders: Orders) -> tuple[Polished, Recovered]:
         attempt.advance(_ACCURATE, _ITERATIONS)
         if not attempt.usable:
             continue
-        if orders.refutes_means(attempt):
+        if orders.ledger.refutes_means(attempt):
             break
         if (tight := _tight(orders, previous, attempt)) is not None:
             tried = attempt if tight is tried else tight
@@ -84,6 +84,6 @@ def _finish(orders: Orders, attempt: Attempt, found: Recovered) -> Polished:
             design = polish(instance, found.support, guess, orders.budget)
         else:
             design = Polished.score(instance, found.support, _MEANS_ROUGHLY_MET)
-    orders.best, orders.gap = attempt, attempt.estimate - design.log_value
+    orders.ledger.best, orders.gap = attempt, attempt.estimate - design.log_value
     orders.settle(design.log_value, attempt)
     return design

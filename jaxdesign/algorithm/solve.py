@@ -68,8 +68,8 @@ def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
             orders = Orders(survey, options, budget, clock)
             orders.patient = form is not None
             design, origin = _find(orders)
-            orders.fall_back()
-            movable, bound, best = instance, orders.bound, orders.best
+            orders.ledger.fall_back()
+            movable, bound, best = instance, orders.ledger.bound, orders.ledger.best
             shown = best or (orders.latest if orders.latest and orders.latest.usable else None)
         if options.polish:
             with clock("polish"):

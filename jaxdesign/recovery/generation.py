@@ -135,9 +135,10 @@ def _gap(instance: Instance, design: Support, polynomial: Christoffel, highest: 
 
 def _merit(instance: Instance, share: float, multipliers: np.ndarray) -> Merit:
     criterion = instance.criterion.interior(share)
+    # Large multipliers mean that the constraints bind on a scale that much finer.
     scale = max(1.0, np.abs(multipliers).max(initial=0.0))
     fixed = replace(instance, regions=(), criterion=criterion)
-    penalty = min(_PENALTY / share, _MOST_PENALTY) * scale
+    penalty = min(_PENALTY / share, _MOST_PENALTY) * scale**2
     return Merit(fixed, criterion.smoothings[-1], np.zeros(0), multipliers, penalty)
 
 

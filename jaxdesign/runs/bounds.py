@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdesign.algorithm.bounding import bound
-from jaxdesign.algorithm.orders import infeasible
+from jaxdesign.algorithm.feasibility import infeasible
 from jaxdesign.errors import UncertifiedWarning
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.model.candidates import Candidates

@@ -8,12 +8,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import jaxdesign as jd
 from benchmarks.drawn.check import fault
 from benchmarks.drawn.problems import KINDS, Cut, Drawn, any_kind
 from benchmarks.monomials import exponents
-from jaxdesign.algorithm import orders
+from jaxdesign.algorithm import ledger
 from jaxdesign.solver import run
 
 
@@ -74,7 +75,7 @@ def test_a_longer_time_limit_never_gives_a_worse_bound(criterion, monkeypatch):
     problem, bounds = box(3, 2, [plane(0.5, 1.0, -0.6, 0.8)], criterion).problem(), []
     for limit in (1e-9, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 50):
         clock = SimpleNamespace(monotonic=itertools.count(0.0, 0.01).__next__)
-        for module in (orders, import_module("jaxdesign.algorithm.solve"), run):
+        for module in (ledger, import_module("jaxdesign.algorithm.solve"), run):
             monkeypatch.setattr(module, "time", clock)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", jd.UncertifiedWarning)
@@ -96,3 +97,18 @@ def test_a_time_limit_too_short_for_any_order_still_gives_a_design_and_a_bound()
     v = u / (n + 2)  # E x²y², and a third of E x⁴
     logs = np.log([u, v, 2 * v, (n + 2) * v - n * u**2]) @ [n, n * (n - 1) / 2, n - 1, 1]
     assert 0 < design.value < np.exp(logs / p) <= design.upper_bound < np.inf
+
+
+def test_a_mean_that_confines_the_design_to_a_sliver_is_met():
+    """Three points with the mean x² of 1 on [0, 1000]: an independent search over 0, t and 1000."""
+
+    def loss(logs):
+        t, far = np.exp(logs)
+        near = (1 - far * 1e6) / t**2
+        weights = np.array([1 - near - far, near, far]).clip(1e-300)
+        return -np.log(weights).sum() - 2 * np.log(t * 1000 * (1000 - t))
+
+    best = minimize(loss, np.log([5, 4e-7]), method="Nelder-Mead", options={"fatol": 1e-12})
+    design = jd.optimal_design(jd.Space({"x": (0, 1000)}), 2, moments={"x^2": (None, 1)})
+    assert design.status == "optimal"
+    assert design.value == pytest.approx(np.exp(-best.fun / 3), rel=1e-6)
