@@ -55,6 +55,11 @@ class Options:
         return self.recovery == "auto" and self.polish and self.recovery_order is None
 
     @property
+    def allows_subdivision(self) -> bool:
+        """With a given method, order or cap on the iterations, the bound is the relaxation's."""
+        return self.is_default_method and self.delta is None and self.max_iterations is None
+
+    @property
     def log_gap(self) -> float:
         """How far log φ may fall short of the bound in an optimal design."""
         return -math.log1p(-self.tol)

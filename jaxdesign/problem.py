@@ -182,9 +182,11 @@ class Problem:
 
         Args:
             blocks: a label for each row, the header of a column of labels, or as for
-                `solve_exact`. By default a column headed "block", if there is one.
+                `solve_exact`. By default those of a sheet or its file. Another table's column
+                "block" counts once `hard` or `variance_ratio` is given.
             hard: compare only with split plots in these variables. By default a RunSheet's own.
-            variance_ratio: by default a RunSheet's own, and else 1. With 0, blocks are ignored.
+            variance_ratio: by default that of the sheet or its file, and else 1. With 0, blocks
+                are ignored.
 
         The other arguments are those of `solve`, and apply to the bound.
         """
@@ -196,13 +198,14 @@ class Problem:
             variance_ratio = own.ratio if variance_ratio is None else variance_ratio
             if hard is None and own.hard is not None:
                 hard = list(compress(runs.variables, own.hard))
-        ratio = read_ratio(1.0 if variance_ratio is None else variance_ratio)
+        ratio = None if variance_ratio is None else read_ratio(variance_ratio)
         made, table = read_scored(
             runs, weights, blocks, ratio, read_hard(hard, self.space), self.space
         )
         figures = evaluate(source := self._source(parameters), made, settings)
         swapped = swapped_columns(self.space, source.parameters, runs) if figures.outside else None
-        return Score.of(figures, table.weight_column, swapped)
+        unused = table.block_column if made.blocks is None and ratio is None else None
+        return Score.of(figures, table.weight_column, swapped, unused)
 
     def _source(self, parameters: Mapping[Any, Any] | None) -> Source:
         values = self._statement.parameter_values(parameters)

@@ -84,7 +84,11 @@ def _roughly(orders: Orders, design: Polished | None) -> Polished | None:
             attempt.advance(attempt.residual * np.clip(orders.slack / 5 / excess, 0.03, 0.5))
         orders.ledger.certify(attempt)
         design = _rough_design(orders, attempt, design)
-        if design and orders.may_divide and not orders.ledger.proves(design.log_value):
+        if (
+            design
+            and orders.options.allows_subdivision
+            and not orders.ledger.proves(design.log_value)
+        ):
             design = orders.ledger.divider.run(
                 design, orders.budget, _DIVIDING - orders.ledger.divider.work
             )

@@ -26,6 +26,8 @@ _LOOK_SECONDS, _CLIMB_SECONDS = 2e-3, 0.05  # nominal
 _AIM = 0.9
 # A maximum that cannot be mended is bounded to this share of its height above 1.
 _NEAR = 0.05
+# Maxima this many times further below the goal than the highest is above may be the next to rise.
+_NEXT = 10.0
 _TRIES = 5  # at mending a design that leave its value as it was
 _MOST_ROUNDING = 1e-4  # of a level, past which the cells are of no use
 _CHECK_SHARE = 0.3  # of the work on the cells
@@ -120,7 +122,7 @@ def exceeding(
     stop: float,
     watch: Callable[[Subdivision, Budget], None] | None = None,
 ) -> tuple[Support, np.ndarray] | None:
-    """Refine until points above the goal turn up: those maxima and their heights, highest first.
+    """Refine until points above the goal turn up: the highest maxima, and their heights in order.
 
     None if the goal is proved, if nothing more can be, or if the work has reached `stop`.
     """
@@ -142,6 +144,6 @@ def exceeding(
             found = Support.join([climbed, high])
             heights = polynomial(instance, found.points)
             order = np.argsort(-heights, kind="stable")
-            order = order[heights[order] > limit]
+            order = order[heights[order] > limit - _NEXT * (heights.max() - limit)]
             return found.take(order), heights[order] + cells.rounding
     return None

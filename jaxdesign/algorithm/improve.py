@@ -49,7 +49,8 @@ class State:
         """Whether the design is plainly below the relaxation."""
         crowded = self.design and is_crowded(self.design.support, orders.budget)
         least = max(attempt.residual, (0.7 if crowded else 0.25) * orders.options.log_gap)
-        return self.log_value == -np.inf or self.gap(attempt) > least
+        unfinished = bool(self.design and self.design.is_unfinished and not self.looks_optimal)
+        return unfinished or self.log_value == -np.inf or self.gap(attempt) > least
 
     def has_stalled(self, attempt: Attempt, back: int = 1) -> bool:
         """Whether the gap is real, and about as it was that many orders ago."""

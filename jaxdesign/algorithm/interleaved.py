@@ -51,26 +51,28 @@ def run(orders: Orders, state: State) -> State:
 
 
 def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> float:
-    """The work that subdivision is due: what the orders have had and are about to, less its own."""
-    tight = not leaving and attempt.run.iterations < _PATIENCE / 2
+    """The work that subdivision is due: what all else has had and is about to, less its own."""
+    # Where the design needed column generation, ADMM will be slow too.
+    hard = bool(state.design and state.design.generated)
+    tight = not (leaving or hard) and attempt.run.iterations < _PATIENCE / 2
     if tight or not orders.divides_early:
         return 0.0
-    order, seconds = attempt.relaxation.order, orders.hierarchy.nominal_seconds
-    theirs = orders.work + seconds(order, attempt.run.iterations)
-    if leaving and (coming := orders.next_order(order)):
-        theirs += seconds(coming, LOOK_EVERY)
+    own = orders.ledger.divider.work
+    theirs = orders.budget.work - own
+    if leaving and (coming := orders.next_order(attempt.relaxation.order)):
+        theirs += orders.hierarchy.nominal_seconds(coming, LOOK_EVERY)
     left_behind = len(state.estimates) + leaving
     early = left_behind < (_PLANAR_ORDERS if orders.dimension <= 2 else 1)
     if early and theirs < _COSTLY and not state.has_stalled(attempt):
         return 0.0
-    return theirs + left_behind * _BONUS - orders.ledger.divider.work
+    return theirs + left_behind * _BONUS - own
 
 
 def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> State:
     """With no order left to try, the best iterate and then the cells give what they can."""
     orders.ledger.prove_cells()
     orders.settle(state.log_value, latest)
-    if orders.may_divide and not orders.ledger.proves(state.log_value):
+    if orders.options.allows_subdivision and not orders.ledger.proves(state.log_value):
         state = divide(orders, state, _LAST_TURN if orders.options.time_limit is None else np.inf)
         orders.ledger.prove_cells()
     return state
@@ -97,8 +99,9 @@ def _is_outdated(attempt: Attempt, state: State) -> bool:
 
 
 def _is_ripe(orders: Orders, attempt: Attempt) -> bool:
-    """Whether the iterate is accurate enough to be worth a certificate."""
-    return attempt.residual <= 2 * orders.slack or attempt.finished
+    """Whether the iterate is accurate enough to be worth a certificate, and there is time."""
+    accurate = attempt.residual <= 2 * orders.slack or attempt.finished
+    return accurate and orders.budget.seconds_left > 0
 
 
 def _go_on(orders: Orders, attempt: Attempt, state: State) -> bool:

@@ -22,6 +22,7 @@ from jaxdesign.solver.run import Budget
 
 # Under a time limit, a bound is proved each time that the work has grown by this factor.
 _CHECKPOINTS = 1.5
+_ROUGH = 1e-4  # a residual
 _NOTHING = 1e-11  # of the value of an evenly spread design
 
 
@@ -33,6 +34,7 @@ class Ledger:
         self.bound = NO_BOUND
         self.best: Attempt | None = None  # the one that gave the bound, if any did
         self.divider = Divider(hierarchy, self.slack)
+        self._may_divide = options.allows_subdivision
         self._checkpoint = 0.0  # the work at which the next bound is due
 
     def certify(self, attempt: Attempt, log_value: float = -np.inf) -> bool:
@@ -74,6 +76,8 @@ class Ledger:
     def improve_bound(self, attempt: Attempt) -> None:
         """A certificate may take a second solve, so not for an iterate that promises too little."""
         cells = self.divider.best
+        if attempt.residual > _ROUGH and self.divider.axes and self._may_divide:
+            return  # That solve would be slow too, and the cells will do better.
         best = min(self.bound.log_value, cells.log_bound if cells else np.inf)
         if (
             attempt.estimate + (attempt.residual if cells else 0.0) < best

@@ -39,7 +39,6 @@ class Orders:
         self._passed: list[Attempt] = []  # the most promising of the orders left behind
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
         self.worth: Callable[[Orders, int], bool] | None = None  # a stricter test of the next order
-        self.work = 0.0  # the nominal seconds of step one at the orders left behind
         self.patient = False  # whether subdivision must wait until the orders have run out
 
     @property
@@ -53,14 +52,13 @@ class Orders:
         return int((basis.degrees == 1).sum())
 
     @property
-    def may_divide(self) -> bool:
-        """With a given order or cap on the iterations, the bound is the relaxation's."""
-        return self.options.delta is None and self.options.max_iterations is None
-
-    @property
     def divides_early(self) -> bool:
         """Whether subdivision takes turns with the orders."""
-        return self.may_divide and not self.patient and self.ledger.divider.axes is not None
+        return (
+            self.options.allows_subdivision
+            and not self.patient
+            and self.ledger.divider.axes is not None
+        )
 
     @property
     def effort(self) -> float:
@@ -82,7 +80,6 @@ class Orders:
                 return
             self.latest = attempt
             yield attempt
-            self.work += self.hierarchy.nominal_seconds(order, attempt.run.iterations)
             if attempt.usable:
                 self._passed = sorted([attempt, *self._passed], key=_promise)[:_KEPT]
                 if self.options.time_limit is not None and self.budget.seconds_left > 0:

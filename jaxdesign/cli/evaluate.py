@@ -47,9 +47,7 @@ def register(subparsers: Any) -> None:
     parser = common.add_command(subparsers, "evaluate", run, about, _EXAMPLES)
     add_problem_arguments(parser)
     parser.add_argument("runs", metavar="RUNS.csv", help="a CSV, TSV or xlsx table, a run a row")
-    parser.add_argument(
-        "--block-column", metavar="HEADER", help="the column of the blocks; by default 'block'"
-    )
+    parser.add_argument("--block-column", metavar="HEADER", help="the column of the runs' blocks")
     add_flags(parser, _BLOCKING)
     parser.add_argument(
         "--summary",
@@ -71,11 +69,14 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.summary:
         refuse_flags(arguments, TESTING, "--summary")
     request = read_request(arguments)
+    blocking = chosen(arguments, request.sheet, _BLOCKING)
+    if "blocks" in request.sheet:
+        blocking.setdefault("variance_ratio", 1.0)
     score = request.problem.evaluate(
         arguments.runs,
         blocks=arguments.block_column,
         parameters=request.parameters,
-        **chosen(arguments, request.sheet, _BLOCKING),
+        **blocking,
         **request.options,
     )
     if score.blocks is None and "blocks" in request.sheet:

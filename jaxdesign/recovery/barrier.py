@@ -15,7 +15,7 @@ from jaxdesign.solver.run import Budget
 
 _STEPS, _HALVINGS = 60, 20
 # The squared Newton decrement, over μ, at which the sensitivities are within a share of μ/w.
-_CENTRED = 0.01
+_CENTRED = 0.03
 # A step takes a weight or a slack at most this share of the way to 0.
 _TO_BOUNDARY = 0.99
 # A slack stays within this factor of μ/w, so that the steps remain those of the barrier.

@@ -47,12 +47,16 @@ def complete(
     """
     for _ in range(_ROUNDS):
         spent = budget.expired or budget.work > stop
-        if spent or design.log_value >= goal or not design.christoffel:
+        if (
+            spent
+            or (design.log_value >= goal and not design.is_unfinished)
+            or not design.christoffel
+        ):
             break
         starts = draw_starts(survey, design.support)
         found, heights = maxima(survey.instance, design.christoffel, starts, budget)
         fresh = found.take(heights > 1 + slack)
-        if not fresh.size and (design.generated or not design.stalled):
+        if not (fresh.size or design.is_unfinished):
             return design, True
         better = mended(survey, design, fresh, budget)
         if better is None or better.generated:
@@ -62,21 +66,23 @@ def complete(
 
 
 def mended(survey: Survey, design: Polished, peaks: Support, budget: Budget) -> Polished | None:
-    """A better design or a better dual, given maxima that are too high. None if there is none."""
+    """A better design or a better dual, from maxima of which some are too high; or None."""
     instance, polynomial = survey.instance, design.christoffel
     assert polynomial
-    if not design.stalled:
+    heights = polynomial(instance, peaks.points)
+    excess = heights.max(initial=1.0) - 1
+    # A maximum adds about the square of its excess. If that is nothing, only the dual is off.
+    if not design.stalled and not (design.generated and excess**2 < budget.tolerance):
         most = max(len(instance.regressors), design.support.size // 2)
-        support = Support.join([design.support, peaks.take(np.arange(min(peaks.size, most)))])
+        support = Support.join([design.support, peaks.take(np.flatnonzero(heights > 1)[:most])])
         better = polish(instance, support, polynomial, budget, patience=patience(instance))
         # A generated dual is given up only for a real gain.
         least = _LOSS * budget.tolerance if design.generated else ROUNDING
         if design.log_value == -np.inf or better.log_value > design.log_value + least:
             return better
-    excess = polynomial(instance, peaks.points).max(initial=1.0) - 1
     if patience(instance) == np.inf or is_crowded(design.support, budget) or budget.expired:
         return None
-    if (design.generated or not design.stalled) and excess < _GAP * budget.tolerance:
+    if not design.is_unfinished and excess < _GAP * budget.tolerance:
         return None
     share = min(excess, FIRST_SHARE) if design.generated else FIRST_SHARE
     return generated(survey, design, peaks, _climbing(survey, budget), budget, share)
@@ -100,7 +106,7 @@ def generated(
     if stage is None:
         return None
     best, floor = design, instance.log_value(stage.support.points, stage.support.weights) - loss
-    if design.log_value < floor or (design.stalled and not design.generated):
+    if design.log_value < floor or design.is_unfinished:
         best = _simplest(
             instance, reduced(instance, stage, loss, budget), stage.polynomial, floor, budget
         )

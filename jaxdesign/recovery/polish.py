@@ -38,6 +38,11 @@ class Polished(NamedTuple):
     stalled: bool = False  # Newton's method ran out of patience
     generated: Stage | None = None  # where column generation ended, if that gave `christoffel`
 
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether it waits for column generation."""
+        return self.stalled and self.generated is None
+
     @classmethod
     def score(cls, instance: Instance, support: Support, met: float = MEANS_MET) -> "Polished":
         """A support as it stands."""

@@ -107,12 +107,11 @@ class Merit:
         f *= np.sqrt(w)[:, None]
         coupled = ((f @ expansion.coupling) * f).sum(axis=1)
         a = w[:, None] * a[:, instance.means.is_equality | (value.multipliers > 0)]
-        total = np.outer(-expansion.sign * coupled, coupled) + self.penalty * a @ a.T
+        total = np.c_[-expansion.sign * coupled, self.penalty * a] @ np.c_[coupled, a].T
         for size, vector in _ranks(expansion.curvature):
-            term = (f * vector) @ f.T
+            term = (f * (vector * abs(size) ** 0.5)) @ f.T
             term *= term
-            term *= size
-            total += term
+            (np.add if size > 0 else np.subtract)(total, term, out=total)
         return gradient, total
 
     def quadratic(

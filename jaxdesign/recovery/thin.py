@@ -21,7 +21,7 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
     while design.christoffel and failures < _FAILURES and not budget.expired:
         weights = design.support.weights
         dust = int((weights < _DUST * weights.mean()).sum())
-        if is_crowded(design.support, budget) or design.stalled:
+        if is_crowded(design.support, budget) or design.stalled or design.generated:
             break
         if not (dust or design.slack) or len(weights) == 1 or budget.work > stop:
             break

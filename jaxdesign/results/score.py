@@ -36,6 +36,7 @@ class Score(Figures):
     weight_column: str | None = None  # the header of the table's own weights or counts
     # Two variables whose columns, if they were swapped, would put every run inside the space.
     _swapped: tuple[str, str] | None = field(default=None, kw_only=True)
+    _unused: str | None = field(default=None, kw_only=True)  # a column of blocks, not asked for
 
     @classmethod
     def of(
@@ -43,8 +44,9 @@ class Score(Figures):
         record: Figures,
         weight_column: str | None = None,
         swapped: tuple[str, str] | None = None,
+        unused: str | None = None,
     ) -> "Score":
-        return cls(**vars(record), weight_column=weight_column, _swapped=swapped)
+        return cls(**vars(record), weight_column=weight_column, _swapped=swapped, _unused=unused)
 
     def summary(self, effect: float = 1.0, alpha: float = 0.05) -> Summary:
         """Efficiencies, standard errors, power, correlations and degrees of freedom.
@@ -86,6 +88,10 @@ class Score(Figures):
         ]
         if self.weight_column is not None:
             lines.append(f"weighted by the column: {self.weight_column}")
+        if self._unused is not None:
+            lines.append(
+                f"scored without blocks: give a variance ratio to use the column {self._unused}"
+            )
         if self.inestimable:
             lines.append(f"cannot estimate: {', '.join(self.inestimable)}")
         if self.outside:

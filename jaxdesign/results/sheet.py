@@ -14,6 +14,7 @@ from jaxdesign.runs.records import Plan
 from jaxdesign.spec.space import Space
 from jaxdesign.tables.headers import fold
 from jaxdesign.tables.labels import LabelsByAxis, labelled_rows
+from jaxdesign.tables.run_table import RATIO_HEADER
 from jaxdesign.tables.tabulate import data_frame, format_table
 from jaxdesign.tables.text import FilePath
 
@@ -33,8 +34,11 @@ class RunSheet(Plan):
         return cls(**vars(record), _labels=space._labels)
 
     def to_csv(self, path: FilePath) -> None:
-        """Write the new runs in their order, with a column for any blocks and for each variable."""
-        headers, rows, labels = self._table()
+        """Write the new runs in their order, with a column for each variable.
+
+        Any blocks stand before those and their variance ratio after, so `evaluate` finds both.
+        """
+        headers, rows, labels = self._stored()
         cells = labelled_rows(rows, labels)
         if self.blocks is not None:
             cells = [[int(block), *rest] for block, *rest in cells]
@@ -42,7 +46,7 @@ class RunSheet(Plan):
 
     def to_frame(self) -> "pandas.DataFrame":
         """The same table as a pandas DataFrame."""
-        frame = data_frame(*self._table())
+        frame = data_frame(*self._stored())
         return frame if self.blocks is None else frame.astype({frame.columns[0]: int})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -90,6 +94,12 @@ class RunSheet(Plan):
             header = f"design_{header}"
         rows = np.column_stack([1 + blocks.labels[len(self.existing) :], self.runs])
         return [header, *self.variables], rows, _shifted(self._labels)
+
+    def _stored(self) -> tuple[list[str], np.ndarray, LabelsByAxis]:
+        headers, rows, labels = self._table()
+        if (blocks := self._runs.blocks) is None or fold(RATIO_HEADER) in map(fold, headers):
+            return headers, rows, labels
+        return [*headers, RATIO_HEADER], np.c_[rows, np.full(len(rows), blocks.ratio)], labels
 
     def _notes(self) -> list[str]:
         """A line for the terms that a model given by its degree loses on this space, if any."""

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxdesign.errors import InputError
-from jaxdesign.messages import quote
+from jaxdesign.messages import listed, quote
 from jaxdesign.runs.blocks import Blocks
 from jaxdesign.runs.rounding import read_weights
-from jaxdesign.spec.blocking import read_sizes
+from jaxdesign.spec.blocking import read_ratio, read_sizes
 from jaxdesign.spec.limits import check_limit
 from jaxdesign.spec.names import read_list
 from jaxdesign.spec.space import Space
 from jaxdesign.tables.labels import label_text, unspaced
-from jaxdesign.tables.run_table import RunTable, read_runs
+from jaxdesign.tables.run_table import RATIO_HEADER, RunTable, read_runs
 
 MAX_EXISTING_RUNS = 1_000_000
 # A spreadsheet may show the block 1 as 1.00, or as 01.
@@ -39,7 +39,7 @@ def read_existing(existing: Any, space: Space, ratio: float | None) -> Runs | No
     """A row for each run already made. With a `ratio`, in the table's blocks or in one."""
     if existing is None:
         return None
-    table = read_runs(existing, space.variables, space._labels)
+    table = read_runs(existing, space.variables, space._labels, block=ratio is not None)
     counts = np.ones(len(table.rows)) if table.weights is None else table.weights
     if (counts % 1).any():
         raise InputError(
@@ -57,11 +57,17 @@ def read_existing(existing: Any, space: Space, ratio: float | None) -> Runs | No
 
 
 def read_scored(
-    runs: Any, weights: Any, blocks: Any, ratio: float, hard: np.ndarray | None, space: Space
+    runs: Any, weights: Any, blocks: Any, ratio: float | None, hard: np.ndarray | None, space: Space
 ) -> tuple[Runs, RunTable]:
-    """The runs to score, and their table. `weights` and `blocks` replace any that it has."""
+    """The runs to score, and their table. `weights` and `blocks` replace any that it has.
+
+    A column of blocks is one of the table's other columns, unless the caller speaks of blocks or
+    the table states their variance ratio.
+    """
     column = blocks if isinstance(blocks, str) else None
-    table = read_runs(runs, space.variables, space._labels, weighted=weights is None, block=column)
+    wanted = column or bool(ratio or hard is not None)
+    table = read_runs(runs, space.variables, space._labels, weighted=weights is None, block=wanted)
+    ratio = _stated_ratio(table) if ratio is None else ratio
     if not (length := len(table.points)):
         raise InputError("There are no runs to score. Give one row for each run.")
     if weights is None:
@@ -83,6 +89,17 @@ def read_scored(
         labels = _stated(blocks, table.rows, order)
     rows = np.array(table.rows)[order].tolist()
     return Runs.each_once(table.points[order], rows, Blocks(_numbered(labels), ratio, hard)), table
+
+
+def _stated_ratio(table: RunTable) -> float:
+    try:
+        (ratio,) = {float(text.replace(",", ".")) for text in table.ratios} or {1.0}
+    except ValueError:
+        raise InputError(
+            f"The column {quote(RATIO_HEADER)} must hold one number, and has "
+            f"{listed(list(map(quote, table.ratios)))}. Correct it, or give the ratio as an option."
+        ) from None
+    return read_ratio(ratio)
 
 
 def _replicated(counts: np.ndarray, what: str) -> np.ndarray:

@@ -29,6 +29,7 @@ _SHARE_HEADERS = ("weight", "weights", "designweight")
 _COUNT_HEADERS = ("count", "counts", "replicates")
 # From the most certain. A sheet has the first only if a variable is called block.
 _BLOCK_HEADERS = ("designblock", "block", "blocks", "wholeplot")
+RATIO_HEADER = "variance_ratio"
 # Shares that were rounded for print still sum to 1 within this.
 _ROUNDED_SUM = 0.05
 MOST_TITLE_ROWS = 200
@@ -46,7 +47,8 @@ class RunTable:
     weights: np.ndarray | None = None  # counts, or shares that sum to about 1
     weight_column: str | None = None
     blocks: tuple[str, ...] = ()  # the cells of a column of blocks, unless all are empty
-    block_column: str | None = None
+    block_column: str | None = None  # its header, even if it was not read
+    ratios: tuple[str, ...] = ()  # the distinct cells of a column of variance ratios beside it
 
 
 def read_runs(
@@ -55,12 +57,13 @@ def read_runs(
     labels: LabelsByAxis | None = None,
     *,
     weighted: bool = True,
-    block: str | None = None,
+    block: str | bool = False,
 ) -> RunTable:
     """Read a path, a table with named columns, or an array. Other columns are ignored.
 
     A category is read by its `labels`, or in an array by its index. Unless `weighted` is off, a
-    column of weights or counts is read too. `block` is the header of the blocks, if it is unusual.
+    column of weights or counts is read too. `block` is the header of a column of blocks, or True
+    for any usual one. Otherwise one is read only beside a variance ratio, as a sheet has it.
     """
     labels = labels or {}
     if is_path(source):
@@ -69,7 +72,7 @@ def read_runs(
         grids, name = [frame_grid(source.to_frame())], "The design"
     elif has_names(source):
         grids, name = [frame_grid(as_frame(source))], "The table of runs"
-    elif block is not None:
+    elif isinstance(block, str):
         raise InputError(f"An array has no column {quote(block)}. Give a block for each row.")
     else:
         return read_array(source, variables, labels)
@@ -186,36 +189,43 @@ def _read_grid(
     variables: Variables,
     readers: Readers,
     weighted: bool,
-    block: str | None,
+    block: str | bool,
 ) -> RunTable:
     columns = find_columns(header, variables)
     labelled = {columns[axis]: reader for axis, reader in readers.items()}
     weights = _weight_column(header, columns) if weighted else None
-    blocks = _block_column(header, columns, block)
+    free = {
+        fold(cell): at for at, cell in reversed([*enumerate(header.cells)]) if at not in columns
+    }
+    blocks, ratios = _block_column(header, free, block), free.get(fold(RATIO_HEADER))
+    tags = [at for at in (blocks, ratios) if at is not None]
+    tags = tags if blocks is not None and (block or ratios is not None) else []
     layout = Layout(
         header,
         numeric=[column for column in columns if column not in labelled],
         labelled={column: reader.matches for column, reader in labelled.items()},
         weights=[] if weights is None else [weights],
-        tags=[] if blocks is None else [blocks],
+        tags=tags,
     )
     body = read_body(grid, layout)
     values = body.numbers | {at: body.indices(at, reader.index) for at, reader in labelled.items()}
     points = np.column_stack([values[column] for column in columns])
-    table = RunTable(points, body.rows)
-    if blocks is not None and (block or any(body.texts[blocks])):
-        table = replace(table, blocks=tuple(body.texts[blocks]), block_column=header.cells[blocks])
+    table = RunTable(
+        points, body.rows, block_column=None if blocks is None else header.cells[blocks]
+    )
+    if tags and (isinstance(block, str) or any(body.texts[tags[0]])):
+        stated = sorted({text for at in tags[1:] for text in body.texts[at] if text})
+        table = replace(table, blocks=tuple(body.texts[tags[0]]), ratios=tuple(stated))
     if weights is None or not body.rows:
         return table
     _check_weights(values[weights], header.cells[weights], body.rows)
     return replace(table, weights=values[weights], weight_column=header.cells[weights])
 
 
-def _block_column(header: Row, taken: list[int], name: str | None) -> int | None:
+def _block_column(header: Row, free: dict[str, int], name: str | bool) -> int | None:
     """A column that is asked for by name may be a variable's too."""
-    if name is not None:
+    if isinstance(name, str):
         return find_columns(header, (name,))[0]
-    free = {fold(cell): at for at, cell in reversed([*enumerate(header.cells)]) if at not in taken}
     return next((free[known] for known in _BLOCK_HEADERS if known in free), None)
 
 

@@ -67,7 +67,8 @@ def test_a_split_plot_beside_existing_blocks_through_the_command_line(
     on_grid = d_value(np.hstack([np.tile(old, (len(every), 1, 1)), every]), blocks, 2).max()
     assert on_grid - 1e-12 <= sheet["value"] <= sheet["upper_bound"] < 1.1 * on_grid
     # The new blocks are numbered after the old, and the table reads back with them.
-    assert np.array_equal(np.loadtxt("new.csv", delimiter=",", skiprows=1), np.c_[blocks[4:], runs])
+    written = np.loadtxt("new.csv", delimiter=",", skiprows=1)
+    assert np.array_equal(written, np.c_[blocks[4:], runs, np.full(len(runs), 2)])
     both = zip(blocks, np.vstack([old, runs]).tolist(), strict=True)
     (tmp_path / "all.csv").write_text("day,x,y\n" + "".join(f"{k},{x},{y}\n" for k, (x, y) in both))
     assert main(["evaluate", "p.toml", "all.csv", "--block-column", "day", "--json"]) == 0
@@ -81,7 +82,7 @@ def test_whole_plots_from_a_table_are_its_rows():
     sheet = problem.solve_exact(4, blocks=2, hard=["block"], variance_ratio=3)
     # The widest pairs of the two lots that are furthest apart.
     assert sorted(map(tuple, sheet.runs)) == [(0, 0), (0, 3), (3, 0), (3, 4)]
-    assert list(sheet.to_frame()) == ["design_block", "block", "x"]
+    assert list(sheet.to_frame()) == ["design_block", "block", "x", "variance_ratio"]
     score = problem.evaluate(sheet)
     assert (score.value, score.upper_bound) == pytest.approx((sheet.value, sheet.upper_bound))
 

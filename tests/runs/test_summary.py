@@ -94,17 +94,23 @@ def test_the_ways_to_give_blocks_agree():
     scores = [
         problem.evaluate(runs, blocks=[2, 3, 3, 3, 2, 3]),
         problem.evaluate(runs[::-1], blocks=[f"day {k}" for k in PLOTS[::-1]]),
-        problem.evaluate(table | {"Block": PLOTS}),
+        problem.evaluate(table | {"Block": PLOTS}, variance_ratio=1),
+        problem.evaluate(table | {"Block": PLOTS, "Variance ratio": ["1,0"] * len(runs)}),
         problem.evaluate(table | {"oven": PLOTS}, blocks="oven"),
     ]
-    assert [score.value for score in scores] == pytest.approx([scores[0].value] * 4)
+    assert [score.value for score in scores] == pytest.approx([scores[0].value] * 5)
     plain = problem.evaluate(table | {"Block": PLOTS}, variance_ratio=0)
     assert plain.value == pytest.approx(problem.evaluate(runs).value) != scores[0].value
     assert problem.evaluate(runs, blocks=PLOTS, hard=["T", "t"]).missed == (
         "t constant within each block",
     )
     with pytest.raises(jd.InputError, match="'block' has no block for row 2"):
-        problem.evaluate({"T": [100, 200], "t": [2, 8], "block": ["a", None]})
+        problem.evaluate({"T": [100, 200], "t": [2, 8], "block": ["a", None]}, variance_ratio=1)
+    with pytest.raises(jd.InputError, match="must hold one number"):
+        problem.evaluate(table | {"block": PLOTS, "variance_ratio": PLOTS})
+    # Unasked, it is one of the other columns, which may hold anything.
+    unasked = problem.evaluate(table | {"block": [None, *PLOTS[1:]]})
+    assert unasked.value == pytest.approx(plain.value) and "column block" in str(unasked)
     with pytest.raises(jd.InputError, match="Blocks need whole runs"):
         problem.evaluate(runs, np.full(16, 1 / 16), blocks=2)
 

@@ -13,8 +13,9 @@ from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.geometry.integration.law import Law
 from jaxdesign.geometry.integration.plan import Plan
 
-# Values are computed for this many entries at a time, which is 16 MB.
-_CHUNK = 2**21
+# Values are computed for this many entries at a time, which stay in the processor's cache; but for
+# no fewer points than make the product worth its result.
+_CHUNK, _FEWEST_POINTS = 2**15, 512
 # Evaluating one function at one point takes about as long as this many multiplications.
 _EVALUATION = 100
 
@@ -49,7 +50,7 @@ class Integrand:
 
     def summed(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Σ weight·f·fᵀ over the points."""
-        total, chunk = np.zeros((self.size, self.size)), max(_CHUNK // self.size, 1)
+        total, chunk = np.zeros((self.size, self.size)), max(_CHUNK // self.size, _FEWEST_POINTS)
         for start in range(0, len(points), chunk):
             values = self.values(points[start : start + chunk])
             total += (values.T * weights[start : start + chunk]) @ values

@@ -40,7 +40,7 @@ class Effort(NamedTuple):
 
 # Each limit is some seconds of one core, and for a rough mean some tenths of a second.
 ACCURATE = Effort(1e11, 2**19, 12, 1.5e9, 1500, 50_000, 2**10, 2**20, any_square=True)
-FINE = ACCURATE._replace(log2_lines=ACCURATE.log2_lines + 3)
+FINE = ACCURATE._replace(log2_lines=ACCURATE.log2_lines + 2)
 ROUGH = Effort(2e10, 2**16, 10, 5e8, 400, 600, 2**6, 2**15, any_square=False)
 
 
