@@ -84,7 +84,9 @@ def generate(
         share = float(np.clip(_SHARE_OF_GAP * gap, _FALL * share, share))
         # A new point starts light, with the slack that the others of its weight have.
         light = np.full(fresh.size, mu / gap**0.5 / 10)
-        support = Support.join([_useful(instance, support, most), fresh._replace(weights=light)])
+        support = Support.join(
+            [_useful(instance, support, most, most // 2), fresh._replace(weights=light)]
+        )
         before = mu
     return best
 
@@ -142,10 +144,17 @@ def _merit(instance: Instance, share: float, multipliers: np.ndarray) -> Merit:
     return Merit(fixed, criterion.smoothings[-1], np.zeros(0), multipliers, penalty)
 
 
-def _useful(instance: Instance, support: Support, most: int) -> Support:
-    """The heaviest points, and those without which the rest would be singular."""
+def _useful(instance: Instance, support: Support, most: int, guards: int = 0) -> Support:
+    """The heaviest points, and those without which the rest would be singular.
+
+    Light points of high leverage hold the dual down where M is weak, so the `guards` stay too.
+    """
     if support.size <= most:
         return support
     scores = support.weights.copy()
+    if guards:
+        rows = instance.regressors(support.points) * np.sqrt(support.weights)[:, None]
+        leverages = (np.linalg.qr(rows)[0] ** 2).sum(axis=1)
+        scores[np.argsort(-leverages, kind="stable")[:guards]] += 1.0
     scores[spanning(instance, support)] += float(instance.criterion.needs_every_term)
     return support.take(np.sort(np.argsort(-scores, kind="stable")[:most]))
