@@ -10,6 +10,7 @@ from benchmarks.monomials import exponents
 
 KINDS = ("cuts", "holes", "mixtures", "levels", "categories", "unions", "means")
 _CRITERIA = ("D", "G", "A", "E", "I", -2.0, -0.5, 0.5, "c", "L", "Ds")
+_TRIES = 2000
 _LEAST_SHARE = 0.1  # of its box, that a part keeps
 
 
@@ -156,7 +157,7 @@ def _cuts(drawn: Drawn, count: int, rng: np.random.Generator) -> tuple[Cut, ...]
     """Each takes something from the box, and together they leave a fair share of it."""
     shapes = ["hole"] if drawn.kind == "holes" else ["plane", "ball", "hole", "product"]
     u = drawn.sample(2000, rng)[:, : drawn.n]
-    while True:
+    for _ in range(_TRIES):
         cuts = tuple(_cut(drawn.n, rng.choice(shapes), rng) for _ in range(count))
         if drawn.kind == "mixtures":  # The simplex lies around u = 2/n − 1.
             cuts = tuple(_moved(cut, round(2 / drawn.n - 1, 1)) for cut in cuts)
@@ -165,6 +166,7 @@ def _cuts(drawn: Drawn, count: int, rng: np.random.Generator) -> tuple[Cut, ...]
         estimable = len(np.unique(inside[:, 0])) > drawn.powers[:, 0].max()
         if len(inside) >= _LEAST_SHARE * len(u) and estimable and not kept.all(axis=1).any():
             return cuts
+    return ()  # Two levels of a single variable have nothing to spare.
 
 
 def _cut(n: int, shape: str, rng: np.random.Generator) -> Cut:

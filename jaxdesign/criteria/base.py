@@ -93,6 +93,10 @@ class Criterion(ABC):
         root = triangle(rows)
         return None if root is None else self.local(root)
 
+    def is_fragile(self, rows: np.ndarray) -> bool:
+        """Whether the value depends on where a nearly singular design counts as singular."""
+        return False
+
     def log_value(self, rows: np.ndarray) -> float:
         """log φ in the user's units; -inf where the design cannot estimate what φ needs."""
         expansion = self.expand(rows, 0.0)

@@ -18,6 +18,8 @@ SHARPEST_Q = -24.0
 _RIDGES = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14)
 # Below this q, φ_q is nearly as sharp as E, and is approached through larger q.
 _SHARP = -8.0
+# A relative singular value above the first is no rounding, and must not change log φ by the second.
+_ROUNDING, _SAME_VALUE = 1e-13, 1e-8
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -89,8 +91,16 @@ class Power(Criterion):
         """Unlike `local`, it takes a singular M, and keeps the digits of the least eigenvalues."""
         if self.sign > 0:
             return self.log_scale + _log_mean_square(rows @ self.factor, self.q)
+        return self._log_information(rows, SINGULAR)
+
+    def is_fragile(self, rows: np.ndarray) -> bool:
+        if self.sign > 0 or self.needs_every_term:
+            return False
+        return self._log_information(rows, _ROUNDING) < self.log_value(rows) - _SAME_VALUE
+
+    def _log_information(self, rows: np.ndarray, singular: float) -> float:
         _, sizes, axes = np.linalg.svd(rows, full_matrices=False)
-        axes = axes[sizes > SINGULAR * sizes[0]]
+        axes = axes[sizes > singular * sizes[0]]
         inside = axes @ self.factor
         if len(axes) < len(self.factor):
             missed = np.linalg.norm(self.factor - axes.T @ inside, axis=0)

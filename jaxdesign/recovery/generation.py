@@ -98,7 +98,10 @@ def reduced(instance: Instance, stage: Stage, loss: float, budget: Budget) -> Su
         """The value, less what its misses of the required means have bought."""
         means = design.weights @ instance.means.polynomials.values(design.points)
         bought = np.abs(stage.polynomial.multipliers) @ instance.means.misses(means)
-        return instance.log_value(design.points, design.weights) - 2 * float(bought)
+        rows = instance.regressors(design.points) * np.sqrt(design.weights)[:, None]
+        if instance.criterion.is_fragile(rows):
+            return -np.inf
+        return instance.criterion.log_value(rows) - 2 * float(bought)
 
     support, count = stage.support, stage.support.size // 2
     floor, stop = worth(support) - loss, budget.work + _REDUCING

@@ -35,7 +35,7 @@ class Polished(NamedTuple):
     log_value: float  # -inf if it is singular or misses the required means
     christoffel: Christoffel | None = None  # its own, if the criterion has a gradient there
     slack: bool = False  # other supports nearby seem as good
-    stalled: bool = False  # Newton's method ran out of patience
+    stalled: bool = False  # Newton's method ran out of patience, or ended at a fragile design
     generated: Stage | None = None  # where column generation ended, if that gave `christoffel`
 
     @property
@@ -49,7 +49,10 @@ class Polished(NamedTuple):
         support = support.inside(instance, exactly=True).normalised()
         if not support.size or instance.means.violation(support.points, support.weights) > met:
             return cls(support, -np.inf)
-        return cls(support, instance.log_value(support.points, support.weights))
+        rows = instance.regressors(support.points) * np.sqrt(support.weights)[:, None]
+        if instance.criterion.is_fragile(rows):
+            return cls(support, -np.inf, stalled=True)
+        return cls(support, instance.criterion.log_value(rows))
 
 
 def is_crowded(support: Support, budget: Budget) -> bool:
@@ -113,6 +116,7 @@ def polish(
         if budget.expired or stalled or (last and change <= penalty * MEANS_MET / (100 * scale)):
             break
     result = Polished.score(instance, support)
+    stalled |= result.stalled
     if result.log_value < start.log_value - 100 * ROUNDING:
         result = start
     # Near the edge of what is feasible, even a tiny miss of the means can buy the whole value.

@@ -60,6 +60,13 @@ def test_a_random_problem_of_each_kind_is_certified(seed):
     assert fault(any_kind(seed), design) is None
 
 
+def test_a_value_does_not_hang_on_points_that_are_almost_on_a_line():
+    """The Ds optimum on this cut simplex lies on a line, which Newton's method misses by 1e-9."""
+    design = any_kind(1066).problem().solve()
+    assert design.status == "optimal"
+    assert fault(any_kind(1066), design) is None
+
+
 def test_the_independent_check_finds_each_false_claim():
     drawn = box(2, 2, CORNER, "A")
     design = drawn.problem().solve()
