@@ -20,8 +20,7 @@ _DIVIDING = 0.03
 def spread_out(survey: Survey) -> Polished:
     """Equal weights on the clouds, with the gradient there."""
     instance, criterion = survey.instance, survey.instance.criterion.smoothed()
-    clouds = [Support.on_part(part, cloud, 1.0) for part, cloud in enumerate(survey.clouds)]
-    support = Support.join(clouds).normalised()
+    support = Support.spread(survey.clouds)
     rows = instance.regressors(support.points) / np.sqrt(support.size)
     local = criterion.expand(rows, criterion.smoothings[0])
     root = np.eye(len(instance.regressors)) if local is None else local.root

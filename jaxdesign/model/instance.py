@@ -122,9 +122,13 @@ class Instance:
     def domain(self) -> Domain:
         return self.source.domain
 
+    def rows(self, z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """A design as the criteria take it: M = rowsᵀ rows."""
+        return self.regressors(z) * np.sqrt(weights)[:, None]
+
     def log_value(self, z: np.ndarray, weights: np.ndarray) -> float:
         """log φ of a design, in the user's units."""
-        return self.criterion.log_value(self.regressors(z) * np.sqrt(weights)[:, None])
+        return self.criterion.log_value(self.rows(z, weights))
 
     def sensitivity(self, z: Any, dual: Any, multipliers: Any, xp: Any = np) -> Any:
         """bᵀ·dual·b + multipliers·a, for the polynomials a that have required means."""

@@ -60,7 +60,7 @@ class Claim:
         unique = instance.criterion.smoothings[-1] == 0 and not len(instance.means)
         if unique and not (divided and self.status == "optimal"):
             z = instance.domain.frame.inward(self.points)
-            rows = instance.regressors(z) * np.sqrt(self.weights)[:, None]
+            rows = instance.rows(z, self.weights)
             if expansion := instance.criterion.expand(rows, 0.0):
                 return Christoffel(expansion.root, np.zeros(0))
         span, proof = instance.regressors.span, self.certificate

@@ -98,7 +98,7 @@ def generated(
 ) -> Polished | None:
     """The dual that column generation finds from here, with the simplest design that suits it."""
     instance, loss = survey.instance, _LOSS * budget.tolerance
-    cloud = Support.join([Support.on_part(k, z, 1.0) for k, z in enumerate(survey.clouds)])
+    cloud = Support.spread(survey.clouds)
     known = design.generated.support if design.generated else design.support
     start = Support.join([known, peaks, cloud.take(spanning(instance, cloud))])
     start.weights[known.size :] = 0.0

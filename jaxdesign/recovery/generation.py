@@ -98,7 +98,7 @@ def reduced(instance: Instance, stage: Stage, loss: float, budget: Budget) -> Su
         """The value, less what its misses of the required means have bought."""
         means = design.weights @ instance.means.polynomials.values(design.points)
         bought = np.abs(stage.polynomial.multipliers) @ instance.means.misses(means)
-        rows = instance.regressors(design.points) * np.sqrt(design.weights)[:, None]
+        rows = instance.rows(design.points, design.weights)
         if instance.criterion.is_fragile(rows):
             return -np.inf
         return instance.criterion.log_value(rows) - 2 * float(bought)
@@ -126,7 +126,7 @@ def reduced(instance: Instance, stage: Stage, loss: float, budget: Budget) -> Su
 
 def spanning(instance: Instance, support: Support) -> np.ndarray:
     """The rows of a few weighted points that estimate all that the support does."""
-    rows = instance.regressors(support.points) * np.sqrt(support.weights)[:, None]
+    rows = instance.rows(support.points, support.weights)
     return sl.qr(rows.T, mode="r", pivoting=True)[1][: rows.shape[1]]
 
 
@@ -156,7 +156,7 @@ def _useful(instance: Instance, support: Support, most: int, guards: int = 0) ->
         return support
     scores = support.weights.copy()
     if guards:
-        rows = instance.regressors(support.points) * np.sqrt(support.weights)[:, None]
+        rows = instance.rows(support.points, support.weights)
         leverages = (np.linalg.qr(rows)[0] ** 2).sum(axis=1)
         scores[np.argsort(-leverages, kind="stable")[:guards]] += 1.0
     scores[spanning(instance, support)] += float(instance.criterion.needs_every_term)

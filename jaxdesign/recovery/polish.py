@@ -49,7 +49,7 @@ class Polished(NamedTuple):
         support = support.inside(instance, exactly=True).normalised()
         if not support.size or instance.means.violation(support.points, support.weights) > met:
             return cls(support, -np.inf)
-        rows = instance.regressors(support.points) * np.sqrt(support.weights)[:, None]
+        rows = instance.rows(support.points, support.weights)
         if instance.criterion.is_fragile(rows):
             return cls(support, -np.inf, stalled=True)
         return cls(support, instance.criterion.log_value(rows))

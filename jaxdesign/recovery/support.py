@@ -25,6 +25,11 @@ class Support(NamedTuple):
     def join(cls, supports: list["Support"]) -> "Support":
         return cls(*map(np.concatenate, zip(*supports, strict=True)))
 
+    @classmethod
+    def spread(cls, clouds: list[np.ndarray]) -> "Support":
+        """Equal weights on the points of each part's cloud."""
+        return cls.join([cls.on_part(part, z, 1.0) for part, z in enumerate(clouds)]).normalised()
+
     @property
     def size(self) -> int:
         return len(self.weights)

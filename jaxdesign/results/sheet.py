@@ -117,7 +117,7 @@ def _sensitivity(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """That of the runs without their blocks, as a function of points in the user's units."""
     inward, criterion = instance.domain.frame.inward, instance.criterion.smoothed()
-    rows = instance.regressors(inward(points)) * np.sqrt(weights)[:, None]
+    rows = instance.rows(inward(points), weights)
     expansions = (criterion.expand(rows, smoothing) for smoothing in criterion.smoothings[::-1])
     root = next((each.root for each in expansions if each), np.zeros((rows.shape[1], 1)))
     return lambda x: np.square(instance.regressors(inward(x)) @ root).sum(axis=1)

@@ -116,12 +116,6 @@ def augment(
     return best, criterion.log_bound(root, prove_level(survey, root, peak, options, budget))
 
 
-def spread(survey: Survey) -> Support:
-    """The design that spreads evenly over the clouds."""
-    clouds = [Support.on_part(part, z, 1.0) for part, z in enumerate(survey.clouds)]
-    return Support.join(clouds).normalised()
-
-
 def follow(
     survey: Survey, criterion: Augmented, start: Support, budget: Budget, *, newton: bool = True
 ) -> list[Stage]:

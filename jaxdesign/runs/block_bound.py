@@ -25,7 +25,7 @@ from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.forms import survey_for
-from jaxdesign.runs.augment import Augmented, best_support, follow, spread
+from jaxdesign.runs.augment import Augmented, best_support, follow
 from jaxdesign.runs.blocks import Blocks
 from jaxdesign.runs.peak import find_peaks, prove_level
 from jaxdesign.runs.whole_plot import ROUNDING, WholePlot
@@ -105,7 +105,9 @@ def bound_blocks(
     if len(wider.clouds) == len(survey.clouds):
         return _bound(wider, criterion, own, whole, blocks, start, options, budget)
     # One of the two has taken its categories apart, so a design of one is none of the other.
-    return start, _bound(wider, criterion, own, whole, blocks, spread(wider), options, budget)[1]
+    return start, _bound(
+        wider, criterion, own, whole, blocks, Support.spread(wider.clouds), options, budget
+    )[1]
 
 
 def _with_intercept(survey: Survey, options: Options) -> Survey | None:
@@ -140,8 +142,7 @@ def _bound(
         stages = follow(survey, blocked, best, budget, newton=False)
         best = best_support(survey, blocked, stages, best)
         for stage in stages:
-            rows = survey.instance.regressors(stage.support.points)
-            rows *= np.sqrt(stage.support.weights)[:, None]
+            rows = survey.instance.rows(stage.support.points, stage.support.weights)
             pairs += [(stage, duals)] if (duals := blocked.duals(rows, stage.smoothing)) else []
     if not pairs:
         return best, np.inf

@@ -17,7 +17,7 @@ from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.forms import survey_for
-from jaxdesign.runs.augment import Augmented, augment, spread
+from jaxdesign.runs.augment import Augmented, augment
 from jaxdesign.runs.block_bound import bound_blocks
 from jaxdesign.runs.blocks import Blocks, joined
 from jaxdesign.runs.made import Runs
@@ -77,7 +77,7 @@ def yardstick(
             first = whole.intercept().lowered(criterion.base, first, every)
     if sharp or (plain is None and first < np.inf):
         return Yardstick(first, plain, plain)
-    start = (plain or spread(survey)).normalised()
+    start = (plain or Support.spread(survey.clouds)).normalised()
     brief = replace(share_of(budget, share), tolerance=brief.tolerance)
     if blocks is None:
         guide, second = augment(survey, criterion, start, options, brief)

@@ -14,7 +14,7 @@ from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.proof.claim import check_range
 from jaxdesign.recovery.support import Support
-from jaxdesign.runs.augment import Augmented, spread
+from jaxdesign.runs.augment import Augmented
 from jaxdesign.runs.blocks import joined, whitened
 from jaxdesign.runs.bounds import Surveys, Yardstick, checked_bound, share_of, yardstick
 from jaxdesign.runs.demands import Demands, check_counts, unused_settings
@@ -129,7 +129,7 @@ def _minimax_bound(survey: Survey, stick: Yardstick, existing: np.ndarray) -> fl
     instance = survey.instance
     excess = 0.0
     if outside(instance, existing).any():
-        inside = stick.plain or spread(survey)
+        inside = stick.plain or Support.spread(survey.clouds)
         excess = max(stick.log_bound - instance.log_value(inside.points, inside.weights), 0.0)
     return excess - float(np.log(len(instance.regressors)))
 

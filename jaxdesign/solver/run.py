@@ -25,7 +25,7 @@ from jaxdesign.solver.program import Program
 
 _STRETCH = 1.0
 # Nominal seconds of a compilation, and what NumPy adds to an iteration.
-COMPILATION, _INTERPRETING = 1.0, 2e-4
+_COMPILATION, _INTERPRETING = 1.0, 2e-4
 # A program that could not take this many iterations on the host begins on the device.
 _FEWEST_ON_HOST = 100
 _STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
@@ -73,7 +73,7 @@ class Run:
         self._state = State.start(program, w)
         self._host, self._budget = program, budget
         self._cost = program.operator.seconds
-        on_host = ROUND * int(COMPILATION / (self._cost + _INTERPRETING) / ROUND)
+        on_host = ROUND * int(_COMPILATION / (self._cost + _INTERPRETING) / ROUND)
         direct = isinstance(program.operator.normal, Inverse)
         self._on_host = on_host if direct and on_host >= _FEWEST_ON_HOST else 0
         self._limit = budget.max_iterations or limit
