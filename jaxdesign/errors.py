@@ -33,5 +33,9 @@ class TooLargeError(DesignError):
     """The input is past a stated limit of length, nesting, exponent or memory."""
 
 
+class OutOfMemoryError(TooLargeError, MemoryError):
+    """An allocation failed, on the host or on a device."""
+
+
 class UncertifiedWarning(UserWarning):
     """A design was returned without a proof that it is optimal to the tolerance."""

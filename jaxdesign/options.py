@@ -25,6 +25,7 @@ class Options:
     time_limit: float | None = None
     seed: int = 0
     progress: bool | None = None
+    memory_limit: float | None = None
 
     @classmethod
     def read(cls, options: Mapping[str, Any], what: str = "option") -> "Options":
@@ -38,9 +39,10 @@ class Options:
         for name, least in (("delta", 0), ("recovery_order", 0), ("max_iterations", 1)):
             if getattr(self, name) is not None:
                 check_integer(name, getattr(self, name), least)
-        limit = self.time_limit
-        positive = limit is None or (_is_number(limit) and limit > 0)
-        _require(positive, "time_limit", limit, "a positive number of seconds")
+        for name, unit in (("time_limit", "seconds"), ("memory_limit", "bytes, such as 4e9")):
+            limit = getattr(self, name)
+            positive = limit is None or (_is_number(limit) and limit > 0)
+            _require(positive, name, limit, f"a positive number of {unit}")
         switch = "True or False (in a file, true or false)"
         _require(self.polish in (True, False), "polish", self.polish, switch)
         _require(self.progress in (True, False, None), "progress", self.progress, switch)

@@ -54,6 +54,7 @@ class Problem:
         time_limit: float | None = None,
         seed: int = 0,
         progress: bool | None = None,
+        memory_limit: float | None = None,
     ) -> Design:
         """The optimal approximate design, with a proved bound.
 
@@ -69,9 +70,20 @@ class Problem:
             time_limit: seconds, after which the best design so far is returned.
             seed: the same call with the same seed gives the same design.
             progress: None shows progress on a terminal once a solve has taken a second.
+            memory_limit: bytes that no stage may need. By default two thirds of the memory of the
+                machine or the device.
         """
         options = Options(
-            tol, delta, recovery, recovery_order, polish, max_iterations, time_limit, seed, progress
+            tol,
+            delta,
+            recovery,
+            recovery_order,
+            polish,
+            max_iterations,
+            time_limit,
+            seed,
+            progress,
+            memory_limit,
         )
         return self._solve(parameters, options)
 
@@ -161,7 +173,7 @@ class Problem:
 
         test, counts = read_test(effect, alpha), read_counts(counts, arguments.get("blocks"))
         sheets = tuple(self.solve_exact(count, **arguments) for count in counts)
-        options = Options(progress=False)
+        options = Options(progress=False, memory_limit=arguments.get("memory_limit"))
         scores = (evaluate(s._source, s._runs, options, s.upper_bound) for s in sheets)
         return RunSweep(sheets, tuple(map(Score.of, scores)), *test)
 
@@ -250,6 +262,7 @@ def _advice(design: Design, options: Options) -> str:
     limits = {
         "raise max_iterations": options.max_iterations is not None,
         "raise time_limit": options.time_limit is not None,
+        "raise memory_limit": options.memory_limit is not None,
         "leave delta to rise by itself": options.delta is not None,
         "switch the polish on": not options.polish,
         "use recovery='auto'": options.recovery != "auto",

@@ -1,5 +1,6 @@
 """The surroundings of a solve: precision, threads, timing and the progress line."""
 
+import math
 import sys
 import time
 from collections import defaultdict
@@ -13,7 +14,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
 from threadpoolctl import ThreadpoolController
 
-from jaxdesign.errors import RecoveryError
+from jaxdesign import memory
+from jaxdesign.errors import OutOfMemoryError, RecoveryError
 from jaxdesign.pytree import register_waiting
 
 _PROGRESS_DELAY = 1.0
@@ -30,18 +32,30 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def default_device() -> Any:
+    """Where a compiled program runs: the device of `jax.default_device`, or else the first."""
+    chosen = jax.default_device.value
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+def device_memory(device: Any = None) -> float:
+    """Bytes. A CPU device has no limit but the machine's."""
+    return ((device or default_device()).memory_stats() or {}).get("bytes_limit") or math.inf
+
+
 @contextmanager
-def numerics() -> Iterator[None]:
-    """float64 and one BLAS thread, for the duration. More threads only fight with XLA's.
+def numerics(memory_limit: float | None = None) -> Iterator[None]:
+    """float64, one BLAS thread and a limit on memory, for the duration.
 
     An overflow leaves a number that no check passes, so NumPy need not warn of it. A factorisation
-    that fails becomes a refusal.
+    or an allocation that fails becomes a refusal.
     """
     with (
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         _thread_pools().limit(limits=1),
         np.errstate(all="ignore"),
+        memory.limited(memory_limit, device_memory),
     ):
         try:
             yield
@@ -50,6 +64,19 @@ def numerics() -> Iterator[None]:
                 "The problem is too ill-conditioned for floating-point arithmetic. Code the "
                 "variables to about [-1, 1], use a lower degree, or loosen any required means."
             ) from error
+        except (MemoryError, RuntimeError) as error:
+            if isinstance(error, OutOfMemoryError) or not is_out_of_memory(error):
+                raise
+            raise OutOfMemoryError(
+                "Out of memory. Use a lower degree or fewer variables, or a lower memory_limit, "
+                "which keeps the solve to smaller orders."
+            ) from error
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """XLA has one class for all its errors, so only the text tells."""
+    text = str(error).lower() if isinstance(error, jax.errors.JaxRuntimeError) else ""
+    return isinstance(error, MemoryError) or "resource_exhausted" in text or "out of memory" in text
 
 
 @contextmanager

@@ -50,9 +50,9 @@ def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
     A caller who names the form wants a relaxation that is tight, so the orders are tried first.
     """
     clock, best, shown = Stopwatch(), None, None
-    with numerics(), budget_of(options) as budget:
+    with numerics(options.memory_limit), budget_of(options) as budget:
         with clock("setup"):
-            survey = survey_for(source, options, form)
+            survey = survey_for(source, options, form, needs_order=options.time_limit is None)
         instance = survey.instance
         if isinstance(survey, Candidates):
             with clock("polish"):

@@ -51,7 +51,7 @@ def solve_members(
             "Use max_iterations."
         )
     settings = {"total": len(requests), "desc": "jaxdesign", "unit": " designs"}
-    with numerics(), progress_bar(options.progress, **settings) as bar:
+    with numerics(options.memory_limit), progress_bar(options.progress, **settings) as bar:
         while window := list(islice(numbered, _WINDOW)):
             for position, result in _solve_window(window, mesh, replace(options, progress=False)):
                 if isinstance(result, Exception):

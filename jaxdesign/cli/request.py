@@ -37,6 +37,12 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
         "--time-limit", type=float, metavar="SECONDS", help="then return the best result so far"
     )
     parser.add_argument(
+        "--memory-limit",
+        type=float,
+        metavar="BYTES",
+        help="such as 4e9; by default two thirds of the memory of the machine or the device",
+    )
+    parser.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,
         help="show progress on standard error; by default only on a terminal",
@@ -50,7 +56,7 @@ def read_request(arguments: argparse.Namespace) -> Request:
         check_not_input("-o", getattr(arguments, "output", None), [str(file.candidates)])
     parameters = dict(map(_read_setting, arguments.set))
     check_keys(parameters, file.space.parameters, "parameter")
-    flags = {"time_limit": arguments.time_limit, "progress": arguments.progress}
+    flags = {name: getattr(arguments, name) for name in ("time_limit", "memory_limit", "progress")}
     options = file.solver | {name: value for name, value in flags.items() if value is not None}
 
     from jaxdesign.cli.cache import use_compilation_cache

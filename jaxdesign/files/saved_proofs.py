@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from jaxdesign import machine
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.algebra.products import ProductBasis, divisors
@@ -20,10 +21,11 @@ from jaxdesign.proof.coefficients import Cofactor, SparseProof, Square
 from jaxdesign.proof.inequality import PartProof
 from jaxdesign.proof.listed import ListProof
 from jaxdesign.proof.nodes import NodeProof
-from jaxdesign.spec.limits import MAX_BYTES, MAX_DEGREE, check_limit
+from jaxdesign.spec.limits import MAX_DEGREE, check_limit
 
-# The check holds a few square matrices with a row of floats for each node.
-_MAX_NODES = int((MAX_BYTES / (4 * 8)) ** 0.5)
+# The check holds a few square matrices with a row of floats for each node. Every machine
+# reads a proof that takes 8 GiB.
+_MAX_NODES = int((max(machine.memory(), 8 * 2**30) / (4 * 8)) ** 0.5)
 # The check expands a product of factors, whose size grows as a power of their number.
 _MOST_FACTORS = 2
 # Far more than a space can have. It only keeps the indices small.

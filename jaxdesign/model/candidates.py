@@ -14,7 +14,7 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.columns import monomial_text, possible_monomials
 from jaxdesign.model.fitting import product_basis
 from jaxdesign.model.instance import Instance, Source
-from jaxdesign.model.survey import Survey
+from jaxdesign.model.survey import Survey, check_model
 from jaxdesign.model.witnesses import chunks, determining
 from jaxdesign.spec.limits import MAX_ROWS
 
@@ -30,6 +30,7 @@ class Candidates(Survey):
         statement, (z, parts) = source.statement, listing
         n, degree = z.shape[1], max(statement.model.degree, 1)
         products = product_basis(statement, source.parameters, source.domain.frame)
+        check_model(len(products.orders), min(len(z), 4 * len(products.orders)))
         self.listing, self.start = listing, determining(products, z, rng)
         basis: Basis | ProductBasis = products
         fitted = z[self.start]

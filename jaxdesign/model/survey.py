@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from jaxdesign import memory
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.criteria.base import Criterion
@@ -60,6 +61,12 @@ def _factors(sizes: Sequence[int], products: ProductBasis | None) -> list[int]:
     return [k for k in _ENLARGEMENTS if k == 1 or k * values <= _MOST_VALUES]
 
 
+def check_model(size: int, points: int) -> None:
+    """Refuse a basis whose values on these points, and its factors, would not fit in memory."""
+    what = f"A model that needs {size:,} polynomials"
+    memory.require(8 * size * (points + 4 * size), what, "fewer terms or variables")
+
+
 def draw(
     source: Source,
     rng: np.random.Generator,
@@ -69,6 +76,8 @@ def draw(
     """Without `products`, the model is written in a basis that is orthonormal on the clouds."""
     domain, degree = source.domain, max(source.statement.model.degree, 1)
     sizes = sizes or _cloud_sizes(domain, degree, products)
+    if products:
+        check_model(len(products.orders), sum(sizes))
     factors = _factors(sizes, products)
     while True:
         factor = factors.pop(0)

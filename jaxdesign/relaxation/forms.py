@@ -13,7 +13,7 @@ from jaxdesign.model.fitting import product_basis
 from jaxdesign.model.instance import Source
 from jaxdesign.options import Options
 from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
-from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy
+from jaxdesign.relaxation.sparse_hierarchy import SparseHierarchy, check_first_order
 from jaxdesign.spec.limits import MAX_ROWS
 
 Form = Literal["nodes", "sparse", "list"]
@@ -38,14 +38,19 @@ _SHORT_LIST, _FEW_TERMS = 2000, 60
 
 
 def survey_for(
-    source: Source, options: Options, form: Form | None = None
+    source: Source, options: Options, form: Form | None = None, *, needs_order: bool = False
 ) -> Candidates | NodeHierarchy | SparseHierarchy:
-    """The problem, set up in the given form or else in the one that suits it."""
+    """The problem, set up in the given form or else in the one that suits it.
+
+    A caller who cannot do without the first order is refused at once if that would not fit.
+    """
     if form is None:
         source = source._replace(domain=source.domain.by_switches())
     rng, form = np.random.default_rng(options.seed), form or choose_form(source, options)
     if form == "list":
         return Candidates(source, listing_of(source.domain), rng)
+    if form == "sparse" and needs_order:
+        check_first_order(source)
     return SparseHierarchy(source, rng) if form == "sparse" else node_hierarchy(source, rng)
 
 

@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from jaxdesign.errors import TooLargeError
+from jaxdesign import memory
 from jaxdesign.model.survey import Survey
 from jaxdesign.relaxation.base import Relaxation
-from jaxdesign.spec.limits import MAX_BYTES
 
 
 class Hierarchy(Survey, ABC):
@@ -23,15 +22,10 @@ class Hierarchy(Survey, ABC):
         """A rough size of an order in memory, found without taking it."""
 
     def fits(self, order: int) -> bool:
-        return self.nominal_bytes(order) <= MAX_BYTES
+        return memory.fits(self.nominal_bytes(order))
 
     def check_size(self, order: int, n: int, least_order: int) -> None:
         """Refuse an order that would not fit in memory, before any of it is taken."""
-        if not self.fits(order):
-            size = self.nominal_bytes(order) / 2**30
-            needs = f"at least {size:.3g} GB" if size < float("inf") else "far more memory"
-            remedy = "a lower delta" if order > least_order else "fewer terms or variables"
-            raise TooLargeError(
-                f"The relaxation of order {order} in {n} variables would take {needs}, and the "
-                f"limit is {MAX_BYTES // 2**30} GB. Use {remedy}."
-            )
+        remedy = "a lower delta" if order > least_order else "fewer terms or variables"
+        what = f"The relaxation of order {order} in {n} variables"
+        memory.require(self.nominal_bytes(order), what, remedy)

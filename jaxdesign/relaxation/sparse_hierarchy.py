@@ -1,10 +1,13 @@
 """The sparse form at every order."""
 
+from collections import Counter
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from jaxdesign import memory
+from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.series import Series
 from jaxdesign.criteria.base import Criterion
 from jaxdesign.model.fitting import product_basis
@@ -24,8 +27,27 @@ from jaxdesign.solver.normal import MOST_INVERTED
 # Measured: what building and checking one coefficient of the maps takes, and using it once.
 _BYTES_EACH, _SECONDS_EACH, _SECONDS_PER_USE = 400, 4e-6, 4e-8
 _SECONDS_PER_PIECE = 0.03
+_BYTES_PER_ENTRY = 8 * 8 * MEMORY  # of a block: the solver's history, and its copies
 # A block is whitened on a cloud of this many points for each of its rows.
 _POINTS_PER_ROW = 4
+
+
+def check_first_order(source: Source) -> None:
+    """Refuse, before any cloud is drawn, a model whose M alone would not fit under any symmetry.
+
+    A linear inequality is its own mirror image unless another has the same variables. So none of
+    its variables can be reflected.
+    """
+    orders = product_basis(source.statement, source.parameters, source.domain.frame).orders
+    if memory.fits(_BYTES_PER_ENTRY * len(orders) ** 2):
+        return
+    free = set(np.flatnonzero(source.domain.labels == 0).tolist())
+    for piece in source.domain.pieces:
+        linear = Counter(frozenset(axes_of(g)) for g in piece.inequalities if max(map(sum, g)) == 1)
+        free = free.difference(*(axes for axes, count in linear.items() if count == 1))
+    squares = sum(len(own) ** 2 for own in classes(orders, [1 << axis for axis in free]))
+    what = f"The relaxation in {orders.shape[1]} variables"
+    memory.require(_BYTES_PER_ENTRY * squares, what, "fewer terms or variables")
 
 
 class SparseHierarchy(Hierarchy):
@@ -80,7 +102,7 @@ class SparseHierarchy(Hierarchy):
         entries, squares = sum(own.entries for own in plans), sum(k**2 for k in self._sizes(plans))
         # The rows of the equalities are dense.
         rows = sum(len(a) * len(b) // 2 for one in plans for a, b in one.cofactors)
-        return _BYTES_EACH * entries + 8 * 8 * MEMORY * squares + 8 * rows * entries
+        return _BYTES_EACH * entries + _BYTES_PER_ENTRY * squares + 8 * rows * entries
 
     def _sizes(self, plans: list[Plan]) -> list[int]:
         return [

@@ -42,7 +42,7 @@ def solve_exact(source: Source, demands: Demands, options: Options) -> Plan:
     n_runs, done, steps, _, blocks = demands
     variables = source.statement.space.variables
     before = np.zeros((0, len(variables))) if done is None else done.points
-    with numerics(), budget_of(options) as budget:
+    with numerics(options.memory_limit), budget_of(options) as budget:
         surveys = Surveys.of(source, options)
         survey, instance = surveys.free, surveys.free.instance
         sizes = np.array([steps.get(name, 0.0) for name in variables])

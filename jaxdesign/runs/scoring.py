@@ -42,7 +42,7 @@ class _Variances(NamedTuple):
 
 def evaluate(source: Source, runs: Runs, options: Options, known: float | None = None) -> Figures:
     """Score the runs against all designs in blocks like theirs, or against a `known` bound."""
-    with numerics(), budget_of(options) as budget:
+    with numerics(options.memory_limit), budget_of(options) as budget:
         surveys = Surveys.of(source, options)
         survey, instance = surveys.free, surveys.free.instance
         rows = information_rows(instance, runs)
@@ -87,7 +87,7 @@ def evaluate(source: Source, runs: Runs, options: Options, known: float | None =
 def efficiency(source: Source, letter: str, runs: Runs, options: Options) -> float:
     """The runs' least efficiency under another criterion. NaN where that has no bound."""
     source = source._replace(choice=Choice.read(letter, source.statement))
-    with numerics(), budget_of(options) as budget:
+    with numerics(options.memory_limit), budget_of(options) as budget:
         try:
             surveys = Surveys.of(source, options)
             instance = surveys.free.instance

@@ -24,8 +24,6 @@ MAX_ROWS = 1_000_000  # Of a table of candidates.
 MAX_CELLS = 20_000_000  # Of such a table, which then still fits into a saved design.
 MAX_MONOMIALS = 10_000  # The side of the moment matrix that a model needs.
 
-MAX_BYTES = 8 * 2**30  # What one relaxation, or the check of one certificate, may take.
-
 
 def check_limit(size: int, limit: int, what: str, remedy: str) -> None:
     """Refuse a `size` above its limit. `what` names the quantity, as the subject of a sentence."""

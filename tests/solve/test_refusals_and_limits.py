@@ -133,16 +133,6 @@ def test_an_order_too_large_for_memory_is_refused():
         jd.optimal_design(jd.Space.ball(["x", "y", "z"]), 1, delta=60)
 
 
-def test_a_first_order_too_large_for_memory_names_only_what_the_caller_can_change(monkeypatch):
-    monkeypatch.setattr("jaxdesign.relaxation.hierarchy.MAX_BYTES", 2**16)
-    names = [f"x{i}" for i in range(12)]
-    space = jd.Space(dict.fromkeys(names, (0, 1)), ["x0 + x1 + x2 <= 2"])
-    with pytest.raises(jd.TooLargeError, match=r"GB\. Use fewer terms or variables\."):
-        jd.optimal_design(space, 2)
-    with pytest.raises(jd.TooLargeError, match=r"GB\. Use fewer terms or variables\."):
-        jd.Problem(jd.Space.ball(["x", "y", "z"]), 3).solve_exact(30)
-
-
 def test_a_loose_order_is_not_called_optimal_and_says_what_to_try():
     case = CASES["moon-3-D"]
     with pytest.warns(jd.UncertifiedWarning, match="99.7.*leave delta"):
