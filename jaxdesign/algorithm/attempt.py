@@ -1,6 +1,7 @@
 """Step one at one order: the running solve, and what can be read from its latest iterate."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from jaxdesign.relaxation.sparse import SparseRelaxation
 from jaxdesign.runtime import Stopwatch
 from jaxdesign.solver.admm import Solution
 from jaxdesign.solver.objectives import Anchored
-from jaxdesign.solver.run import Budget, Run
+from jaxdesign.solver.relay import Look, Relay
+from jaxdesign.solver.run import Budget
 
 # Rounding keeps the relative residual above this.
 FINEST = 1e-13
@@ -30,10 +32,18 @@ class Attempt:
     solution: Solution
     identity: Identity
 
-    def __init__(self, relaxation: Relaxation, budget: Budget, limit: int, clock: Stopwatch):
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        budget: Budget,
+        limit: int,
+        clock: Stopwatch,
+        head_start: float = np.inf,
+    ) -> None:
+        """`head_start` is that of ADMM in the `Relay`."""
         self.relaxation, self._clock = relaxation, clock
-        self.run = Run(relaxation.program, relaxation.reference, budget, limit)
-        self._prover = prover_for(relaxation, budget)
+        self.run = Relay(relaxation.program, relaxation.reference, budget, limit, head_start)
+        self._prover = prover_for(relaxation, budget, head_start)
         self.estimate = self.residual = np.inf
         self.broken = False
         self.steered_to: Support | None = None
@@ -56,10 +66,15 @@ class Attempt:
         return isinstance(self.relaxation.program.objective, Anchored)
 
     def advance(self, tolerance: float, most: int | None = None) -> None:
+        self._solve(partial(self.run.advance, max(tolerance, FINEST), most))
+
+    def sharpen(self, tolerance: float, most: int) -> None:
+        self._solve(partial(self.run.sharpen, max(tolerance, FINEST), most))
+
+    def _solve(self, go_on: Callable[[Look | None], Solution]) -> None:
         with self._clock("relaxation"):
-            look = self._read if self.after_stretch else None
-            solution = self.run.advance(max(tolerance, FINEST), most, look)
-            if not look:
+            solution = go_on(self._read if self.after_stretch else None)
+            if not (self.usable and solution is self.solution):
                 self._read(solution)
 
     def _read(self, solution: Solution) -> None:
@@ -74,7 +89,7 @@ class Attempt:
 
     def steer(self, support: Support) -> None:
         """Go on from a design's moments. If it is optimal, only the duals are left to converge."""
-        if support is not self.steered_to:
+        if support is not self.steered_to and self.run.is_first_order:
             with self._clock("relaxation"):
                 w = self.relaxation.embed(*support)
                 self.run.move(w * self.relaxation.mass(self.solution.w) if self.usable else w)
@@ -103,8 +118,8 @@ class Attempt:
             return self._prover.prove(self.identity) if self.usable else NO_BOUND
 
 
-def prover_for(relaxation: Relaxation, budget: Budget) -> Prover:
+def prover_for(relaxation: Relaxation, budget: Budget, head_start: float = np.inf) -> Prover:
     if isinstance(relaxation, SparseRelaxation):
         return SparseProver(relaxation, budget)
     assert isinstance(relaxation, NodeRelaxation)
-    return NodeProver(relaxation, budget)
+    return NodeProver(relaxation, budget, head_start)

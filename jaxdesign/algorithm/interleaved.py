@@ -17,7 +17,7 @@ from jaxdesign.algorithm.orders import Orders
 # The residual at which an order is first looked at, and the factor from one look to the next.
 _ROUGH, _REFINEMENT = 1e-3, 0.1
 # At the first order a few more iterations go a long way, and sharpen the search.
-_HEAD_START = 30
+_SHARPENING = 30
 # An order that is not done after this many iterations is left for the next, if there is one.
 _PATIENCE, _PATIENCE_IF_TIGHT = 800, 3000
 # A solve ends after this many orders that gave no design, or over which the value did not fall.
@@ -83,7 +83,7 @@ def _begin(orders: Orders, attempt: Attempt, state: State) -> None:
         attempt.steer(state.support)
     attempt.advance(_ROUGH, LOOK_EVERY)
     if state.design is None and not attempt.finished and attempt.residual > orders.slack:
-        attempt.advance(orders.slack / 10, _HEAD_START)
+        attempt.sharpen(orders.slack / 10, _SHARPENING)
 
 
 def _is_loose(orders: Orders, attempt: Attempt, state: State) -> bool:

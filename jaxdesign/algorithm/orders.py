@@ -25,6 +25,7 @@ _FEWEST_ITERATIONS = 100
 # higher order.
 _UNCONVERGED = 1e-3
 _SETTLED = 1e-6  # the residual below which an iterate shows whether required means can be met
+_HEAD_START = 1.0  # ADMM's at the first order, as a share of the interior method's whole cost
 _KEPT = 4  # passed orders, in case the last one proves nothing
 _OVERTIME = 1.2  # of the effort, for getting a bound out of them
 
@@ -39,7 +40,7 @@ class Orders:
         self._passed: list[Attempt] = []  # the most promising of the orders left behind
         self.gap = np.inf  # between the relaxation and the best design, as far as is known
         self.worth: Callable[[Orders, int], bool] | None = None  # a stricter test of the next order
-        self.patient = False  # whether subdivision must wait until the orders have run out
+        self.patient = False  # whether ADMM must finish, and subdivision wait for all the orders
 
     @property
     def slack(self) -> float:
@@ -161,6 +162,13 @@ class Orders:
         cost = self.hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS)
         return self.budget.work + cost <= self.effort
 
+    def _head_start(self) -> float:
+        """ADMM is quickest where the lowest order is tight, and slow where δ has to climb."""
+        options = self.options
+        if self.patient or options.max_iterations or not options.is_default_method:
+            return np.inf
+        return _HEAD_START if self.latest is None else 0.0
+
     def _attempt(self, order: int) -> Attempt:
         with self.clock("setup"):
             relaxation = self.hierarchy.relaxation(order)
@@ -168,7 +176,7 @@ class Orders:
             check_relaxation(self.hierarchy, relaxation, self.budget)
             affordable = (self.effort - self.budget.work) / relaxation.program.operator.seconds
             limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
-            attempt = Attempt(relaxation, self.budget, limit, self.clock)
+            attempt = Attempt(relaxation, self.budget, limit, self.clock, self._head_start())
         if self.options.time_limit is not None:
             attempt.after_stretch = self.ledger.at_checkpoint
         return attempt

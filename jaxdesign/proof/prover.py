@@ -16,7 +16,8 @@ from jaxdesign.proof.identity import WELL_INSIDE, Identity
 from jaxdesign.relaxation.nodes import NodeRelaxation
 from jaxdesign.solver.admm import Solution
 from jaxdesign.solver.program import Program
-from jaxdesign.solver.run import Budget, Run
+from jaxdesign.solver.relay import Relay
+from jaxdesign.solver.run import Budget
 
 # A bound is proved this far inside the tolerance, which leaves room for thinning and rounding.
 AIM = 0.95
@@ -24,6 +25,7 @@ AIM = 0.95
 _MARGINS = (1e-9, 3e-8, 1e-6, 1e-4, 1e-2)
 # More of the interior identity also lifts the dual's small eigenvalues, which can pay.
 _MULTIPLES = (1.0, 3.0, 10.0)
+_ROOM = 1e-13  # of the level. With less in σ₀, the check is sure to refuse an identity.
 _INTERIOR_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
 _INTERIOR_ITERATIONS = 1000
 # Seconds for finishing a certificate once the budget is spent.
@@ -65,14 +67,19 @@ class _Repair(NamedTuple):
 class NodeProver(Prover):
     relaxation: NodeRelaxation
     budget: Budget
+    head_start: float = np.inf  # of ADMM, on an interior identity
 
     def read(self, solution: Solution) -> Identity:
         return identities.read_identity(self.relaxation, solution)
 
     def provable(self, identity: Identity) -> float:
+        if _is_interior(identity):
+            return log_estimate(self.relaxation.instance, *identity[:2])
         return self._repair(identity).log_bound
 
     def prove(self, identity: Identity) -> Bound:
+        if _is_interior(identity) and (bound := self._checked(identity)).log_value < np.inf:
+            return bound
         _, share, interior = self._repair(identity)
         if interior is None:
             return NO_BOUND
@@ -80,12 +87,14 @@ class NodeProver(Prover):
         size = max(abs(identity.level), _MARGINS[0] * np.trace(identity.dual))
         unit = share + size / (abs(interior.level) or len(interior.dual))
         for margin in _MARGINS:
-            repaired = identity.plus(share + margin * unit, interior)
-            proofs = identities.node_proofs(repaired, self.relaxation.layouts)
-            bound = checked_bound(self.relaxation.instance, *repaired[:3], proofs)
+            bound = self._checked(identity.plus(share + margin * unit, interior))
             if bound.log_value < np.inf:
                 return bound
         return NO_BOUND
+
+    def _checked(self, identity: Identity) -> Bound:
+        proofs = identities.node_proofs(identity, self.relaxation.layouts)
+        return checked_bound(self.relaxation.instance, *identity[:3], proofs)
 
     def _repair(self, identity: Identity) -> _Repair:
         """The best share of the first interior identity that gives a bound."""
@@ -125,17 +134,28 @@ class NodeProver(Prover):
             found = identities.read_identity(self.relaxation, solution, reward)
             return found, identities.room(found) / reward
 
-        return solve_interior(program, self.relaxation.reference, self.budget, read)
+        return solve_interior(
+            program, self.relaxation.reference, self.budget, read, self.head_start
+        )
+
+
+def _is_interior(identity: Identity) -> bool:
+    """Whether it needs no repair, as is usual after the interior method."""
+    return bool(identities.room(identity) > _ROOM * abs(identity.level))
 
 
 def solve_interior(
-    program: Program, start: np.ndarray, budget: Budget, read: Callable[[Solution], tuple[T, float]]
+    program: Program,
+    start: np.ndarray,
+    budget: Budget,
+    read: Callable[[Solution], tuple[T, float]],
+    head_start: float = np.inf,
 ) -> T | None:
     """Solve just until `read` finds room: it gives an identity, and the share of the reward."""
     own = budget.extended(GRACE)
-    run, interior = Run(program, start, own, _INTERIOR_ITERATIONS), None
+    run, interior = Relay(program, start, own, _INTERIOR_ITERATIONS, head_start), None
     for tolerance in _INTERIOR_TOLERANCES:
-        solution = run.advance(tolerance)
+        solution = run.advance(tolerance, None)
         if np.isnan(solution.residual):
             break
         found, room = read(solution)

@@ -83,6 +83,11 @@ class Run:
     def exhausted(self) -> bool:
         return self.iterations >= self._limit or self._budget.expired
 
+    @property
+    def seconds(self) -> float:
+        """The nominal cost of an iteration."""
+        return self._cost + _INTERPRETING
+
     def move(self, w: np.ndarray) -> None:
         """Go on from these unknowns, keeping the duals."""
         self._state = jax.tree.map(np.asarray, self._state).moved(self._host, w)

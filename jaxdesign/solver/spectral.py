@@ -1,6 +1,7 @@
 """Functions of symmetric matrices, through their eigenvalues."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -25,6 +26,24 @@ def eigh(matrices: Any) -> tuple[Any, Any]:
         except np.linalg.LinAlgError:  # JAX answers a NaN with NaN, and the solver expects that.
             return np.nan * matrices[..., 0], matrices
     return _eigh(matrices) if matrices.ndim == 2 else each(_eigh, matrices)
+
+
+def eigvalsh(matrices: Any) -> Any:
+    """The eigenvalues alone, which NumPy finds in half the time."""
+    if isinstance(matrices, np.ndarray) and np.isfinite(matrices).all():
+        return np.linalg.eigvalsh(matrices)
+    return eigh(matrices)[0]
+
+
+def cholesky(matrices: Any) -> Any:
+    """The lower factors of a matrix or a stack; NaN unless they are positive definite."""
+    if isinstance(matrices, np.ndarray):
+        try:
+            return np.linalg.cholesky(matrices)
+        except np.linalg.LinAlgError:
+            return np.nan * matrices
+    factor = partial(jax.lax.linalg.cholesky, symmetrize_input=False)
+    return factor(matrices) if matrices.ndim == 2 else each(factor, matrices)
 
 
 def map_eigenvalues(function: Callable[[Array], Array], matrices: Array) -> Array:

@@ -1,0 +1,1 @@
+"""A primal-dual interior method, for the dense programs on which ADMM is slow."""
