@@ -100,10 +100,13 @@ class InteriorRun:
             del self._ridges[0]
 
     def _read(self) -> Solution:
-        """Relative to ⟨slope, M⟩, the distance bounds the error of log φ. ADMM's error is at most
-        about half its residual, so this one's is scaled to match."""
+        """Relative to ⟨slope, M⟩ or the cost, the distance bounds the error of log φ.
+
+        ADMM's error is at most about half its residual, so this one's is scaled to match.
+        """
         state, model = self._state, self._program.operator.model
         solution = solution_of(self._program, state.w, state.duals, state.y)
         pairs = zip(*map(jax.tree.leaves, (solution.slope, model.matrices(state.w))), strict=True)
         level = sum(float((slope * matrix).sum()) for slope, matrix in pairs)
+        level = max(level, abs(self._program.cost @ state.w))
         return solution._replace(residual=2 * state.distance / level if level > 0 else np.inf)

@@ -18,6 +18,8 @@ from jaxdesign.solver.interior.scaling import Scaled, Scaling, diagonal
 _CAUTIOUS, _BOLD = 0.9, 0.95
 # Of the gap: an error in the dual equalities that costs the certificate nothing.
 _HARMLESS = 1e-4
+# While it is larger, μ keeps this share of itself. That leaves room for a full step, which ends it.
+_CENTRING = 0.1
 
 
 class State(NamedTuple):
@@ -54,7 +56,8 @@ def step(conic: Conic, state: State, ridge: Any, xp: Any = jnp) -> State:
     sums = [diagonal(r / one.values - one.values) for r, one in zip(rewards, scalings, strict=True)]
     duals = system.solve(sums, xp).duals
     primals = [own - dual for own, dual in zip(sums, duals, strict=True)]
-    mu, progress = _target(conic, scalings, primals, duals, xp)
+    least = _CENTRING * (size(conic, state.error) > _HARMLESS * state.distance)
+    mu, progress = _target(conic, scalings, primals, duals, least, xp)
     # Λ∘(dX + dZ) = μ I − Λ² − dX∘dZ, in the symmetrised product, with the predictor's last term.
     for j, ((_, values), dx, dz) in enumerate(zip(scalings, primals, duals, strict=True)):
         product = dx @ dz
@@ -77,7 +80,7 @@ def step(conic: Conic, state: State, ridge: Any, xp: Any = jnp) -> State:
 
 
 def _target(
-    conic: Conic, scalings: list[Scaling], primals: list[Any], duals: list[Any], xp: Any
+    conic: Conic, scalings: list[Scaling], primals: list[Any], duals: list[Any], least: Any, xp: Any
 ) -> tuple[Any, Any]:
     """The next μ, which is smaller the more the predictor would gain; and that one's length."""
     ups, downs, plain = [], [], []
@@ -90,9 +93,8 @@ def _target(
     count, now = sum(own[0].size for own in plain), sum((own[0] ** 2).sum() for own in plain)
     after = sum(((diagonal(v) + a * dx) * (diagonal(v) + b * dz)).sum() for v, dx, dz in plain)
     progress = xp.minimum(a, b)
-    return now / count * xp.clip(after / now, 0.0, 1.0) ** xp.maximum(
-        3 * progress**2, 1.0
-    ), progress
+    share = xp.clip(after / now, 0.0, 1.0) ** xp.maximum(3 * progress**2, 1.0)
+    return now / count * xp.maximum(share, least), progress
 
 
 def _length(relative: list[Any], share: Any, xp: Any) -> Any:
