@@ -14,7 +14,7 @@ from jaxdesign.spec.parameters import by_name
 
 def read_theta(parameters: Any, defaults: Mapping[str, float]) -> Array:
     """The value of every parameter, in the order of `defaults`."""
-    if not jax.config.read("jax_enable_x64"):
+    if not jax.enable_x64.value:
         raise InputError(
             "This function needs float64, and cannot switch it on inside your transformations. "
             'Call jax.config.update("jax_enable_x64", True) at the start of your program.'

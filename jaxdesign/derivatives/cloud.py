@@ -49,7 +49,7 @@ class Cloud(NamedTuple):
         return z, violation(region, z) <= _ARRIVED
 
 
-def scouts(region: Region, frame: Frame, ranges: np.ndarray) -> Array:
+def scouts(region: Region, frame: Frame, ranges: Array) -> Array:
     """Points from all around the part, projected on it. They find components that no cloud had.
 
     They start within the plain `ranges` (2, n), in the user's units, and in ever larger boxes.
@@ -57,8 +57,8 @@ def scouts(region: Region, frame: Frame, ranges: np.ndarray) -> Array:
     rng, n = np.random.default_rng(0), ranges.shape[1]
     shares = (rng.permuted(np.tile(np.arange(_SCOUTS), (n, 1)), axis=1).T + 0.5) / _SCOUTS
     z = region.frame.outward((2 * shares - 1) * np.resize(_SCOUTED_BOXES, _SCOUTS)[:, None])
-    closed = np.isfinite(ranges).all(axis=0)
-    low, high = np.where(closed, ranges, 0.0)
+    closed = jnp.isfinite(ranges).all(axis=0)
+    low, high = jnp.where(closed, ranges, 0.0)
     ranged = closed & (np.arange(_SCOUTS) % 2 == 0)[:, None]
     z = jnp.where(ranged, frame.inward(low + shares * (high - low)), z)
     stride = jnp.maximum(jnp.abs(region.frame.inward(z)).max(axis=1) / 2, 1.0)

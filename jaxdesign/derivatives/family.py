@@ -11,11 +11,11 @@ from jax import Array
 
 from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.derivatives.cloud import Cloud, onto_variety
-from jaxdesign.derivatives.coefficients import Interpolant, evaluate
+from jaxdesign.derivatives.coefficients import Formula, Interpolant, evaluate
 from jaxdesign.derivatives.structure import Structure
 from jaxdesign.derivatives.template import Member
 from jaxdesign.derivatives.tracking import track
-from jaxdesign.derivatives.units import TracedUnits
+from jaxdesign.derivatives.units import Model, TracedUnits
 from jaxdesign.errors import InputError
 from jaxdesign.geometry.domain import Piece
 from jaxdesign.geometry.region import ON_BOUNDARY, Region
@@ -36,46 +36,88 @@ class Located(NamedTuple):
     defined: Array  # θ meets the space's conditions, and the numbers above can be trusted
 
 
-class Family:
-    """The problem near an instance, whose layouts lend their clouds and nodes."""
+class Moving(NamedTuple):
+    """Some polynomials as functions of θ."""
 
-    def __init__(self, instance: Instance, layouts: Sequence[Layout]) -> None:
-        statement, n = instance.statement, len(instance.domain.frame.half)
-        self.instance, self.defaults = instance, dict(instance.parameters)
-        self.moves = any(g.parameters for part in statement.space._parts for g in part.polynomials)
-        self.clouds = [*map(Cloud.of, instance.regions, (layout.cloud for layout in layouts))]
-        self._nodes: list[Any] = [layout.nodes for layout in layouts]
-        pieces = instance.domain.pieces if self.moves else ()
-        self._rows = [_rows(piece, statement.space._scope) for piece in pieces]
-        self._interpolants = [Interpolant.build(rows, n) for rows in self._rows]
-        self._limits = _mean_limits(instance)
-        self._means = Interpolant.build([polynomial for polynomial, _, _ in self._limits], n)
-        self._check()
-        self._structure = Structure(instance, layouts)
+    formulas: list[Formula]
+    interpolant: Interpolant
+
+    @classmethod
+    def of(cls, polynomials: Sequence[Polynomial], instance: Instance) -> "Moving":
+        formulas = [Formula.of(one, instance.parameters) for one in polynomials]
+        return cls(formulas, Interpolant.build(polynomials, len(instance.domain.frame.half)))
+
+
+class Family(NamedTuple):
+    """The problem near an instance, whose layouts lend their clouds and nodes.
+
+    Traced code gets it as `Shaped`, and then cannot see the instance's source.
+    """
+
+    instance: Instance
+    frame: Frame
+    model: Model
+    degree: int  # the model's
+    clouds: list[Cloud]
+    nodes: list[Any]
+    stepped: Any  # the axes that have levels
+    constraints: list[Moving]  # of each part; none if no parameter moves any
+    conditions: list[tuple[Formula, bool]]  # on θ alone, and whether each is an equality
+    means: Moving
+    limits: list[Formula]  # of the means
+    signs: np.ndarray  # 1 for a lower limit, -1 for an upper one
+    structure: Structure
+
+    @classmethod
+    def of(cls, instance: Instance, layouts: Sequence[Layout]) -> "Family":
+        space, names = instance.statement.space, instance.parameters
+        moves = any(g.parameters for part in space._parts for g in part.polynomials)
+        limits = _mean_limits(instance)
+        _check(instance, moves)
+        relations = (relation for part in space._parts for relation, _ in part.conditions)
+        pieces = instance.domain.pieces if moves else ()
+        return cls(
+            instance,
+            instance.domain.frame,
+            Model.of(instance),
+            instance.statement.model.degree,
+            [*map(Cloud.of, instance.regions, (layout.cloud for layout in layouts))],
+            [layout.nodes for layout in layouts],
+            np.array([region.stepped for region in instance.regions]).any(axis=0),
+            [Moving.of(_rows(piece, space._scope), instance) for piece in pieces],
+            [(Formula.of(one.polynomial, names), one.is_equality) for one in relations],
+            Moving.of([polynomial for polynomial, _, _ in limits], instance),
+            [Formula.of(end, names) for _, end, _ in limits],
+            np.array([sign for _, _, sign in limits]),
+            Structure.of(instance, layouts),
+        )
 
     @property
-    def origin(self) -> np.ndarray:
+    def moves(self) -> bool:
+        return bool(self.constraints)
+
+    @property
+    def origin(self) -> Any:
         """The instance's own θ."""
-        return np.array(list(self.defaults.values()), float)
+        return self.structure.origin
 
     def locate(self, theta: Array) -> Located:
         """The member at θ, in a frame that fits it. No derivative may pass through this."""
-        frame = self.instance.domain.frame
         if not self.moves:
-            return self.within(theta, frame)
+            return self.within(theta, self.frame)
         # Levels stay where they are, and so must the nodes on them.
-        fixed = np.any([region.stepped for region in self.instance.regions], axis=0)
-        frame, reached = track(self._regions, self.clouds, frame, fixed, self.origin, theta)
+        path = self.origin, theta
+        frame, reached = track(self._regions, self.clouds, self.frame, self.stepped, *path)
         # In a frame that has lost the space, a small residual would mean nothing.
         found = self.within(theta, frame)
-        same = self._structure.holds(theta, found.member.nodes)
+        same = self.structure.holds(theta, found.member.nodes)
         return found._replace(defined=found.defined & reached & same)
 
     def within(self, theta: Array, frame: Frame) -> Located:
         """The member at θ in a given frame, differentiable in θ."""
-        parameters, regions = self._named(theta), self._regions(theta, frame)
+        regions = self._regions(theta, frame)
         defined, nodes = jnp.isfinite(theta).all() & self._meets_conditions(theta), []
-        for region, z in zip(regions, self._nodes, strict=True):
+        for region, z in zip(regions, self.nodes, strict=True):
             if self.moves and region.equality.any():
                 z = onto_variety(region, z)
                 defined &= (jnp.abs(region.distances(z, jnp)[0]) <= ON_BOUNDARY).all(
@@ -83,61 +125,55 @@ class Family:
                 )
             nodes.append(jnp.asarray(z))
         origin = self.instance
-        units = TracedUnits.of(origin, frame, jnp.concatenate(nodes), parameters)
+        units = TracedUnits.of(origin, self.model, frame, jnp.concatenate(nodes), theta)
         instance = replace(
             origin,
             regions=regions,
             regressors=replace(origin.regressors, basis=units.basis, span=units.span),
-            criterion=origin.source.choice.bind(units),
+            criterion=units.criterion,
             means=replace(origin.means, polynomials=self._required_means(theta, frame)),
         )
         member = Member(instance, tuple(nodes))
         return Located(member, frame, units.to_user, defined & units.accurate)
 
-    def _named(self, theta: Array) -> dict[str, Array]:
-        return dict(zip(self.defaults, theta, strict=True))
-
     def _regions(self, theta: Array, frame: Frame) -> tuple[Region, ...]:
         if not self.moves:
             return self.instance.regions
-        regions, pieces = [], self.instance.domain.pieces
-        for piece, rows, interpolant in zip(pieces, self._rows, self._interpolants, strict=True):
-            z = piece.region.frame.outward(interpolant.grid)
-            values = evaluate(rows, frame, z, self._named(theta))
-            regions.append(piece.region.moved(interpolant(values)))
-        return tuple(regions)
+        return tuple(
+            region.moved(fit(evaluate(rows, frame, region.frame.outward(fit.grid), theta)))
+            for region, (rows, fit) in zip(self.instance.regions, self.constraints, strict=True)
+        )
 
     def _required_means(self, theta: Array, frame: Frame) -> Polynomials:
-        at = frame, self._means.grid, self._named(theta)
-        values = evaluate([polynomial for polynomial, _, _ in self._limits], *at)
-        ends = evaluate([end for _, end, _ in self._limits], *at)
-        return self._means((values - ends) * np.array([sign for _, _, sign in self._limits]))
+        rows, fit = self.means
+        values, ends = (evaluate(own, frame, fit.grid, theta) for own in (rows, self.limits))
+        return fit((values - ends) * self.signs)
 
     def _meets_conditions(self, theta: Array) -> Array:
-        space, met = self.instance.statement.space, jnp.ones((), bool)
-        for relation, _ in (condition for part in space._parts for condition in part.conditions):
-            origin = np.zeros(len(space.variables))
-            value = relation.polynomial.evaluate(origin, self._named(theta), jnp)
-            met &= value == 0 if relation.is_equality else value >= 0
+        met = jnp.ones((), bool)
+        for formula, is_equality in self.conditions:
+            value = formula(np.zeros(len(self.stepped)), theta)
+            met &= value == 0 if is_equality else value >= 0
         return jax.lax.stop_gradient(met)
 
-    def _check(self) -> None:
-        """Refuse a problem whose shape at these values is not its shape nearby."""
-        statement, pieces = self.instance.statement, self.instance.domain.pieces
-        varies = self.moves or any(term.parameters for term in statement.model.terms or ())
-        if self.instance.source.choice.needs_uniform and varies:
-            raise InputError(
-                "The I criterion averages over the space, and that average is not available as a "
-                "function of the parameters. Fix the weighting with criteria.L, or use solve_batch."
-            )
-        labels = statement.space._labels
-        whole = len({piece.index for piece in pieces}) == len(statement.space._parts)
-        if self.moves and not (whole and all(_is_generic(one, labels) for one in pieces)):
-            raise InputError(
-                f"The space is degenerate at {quote(self.defaults)}: a part is empty, a level is "
-                "ruled out, a constraint loses its variables, or two inequalities force an "
-                "equality. Start from parameter values at which that is not so."
-            )
+
+def _check(instance: Instance, moves: bool) -> None:
+    """Refuse a problem whose shape at these values is not its shape nearby."""
+    statement, pieces = instance.statement, instance.domain.pieces
+    varies = moves or any(term.parameters for term in statement.model.terms or ())
+    if instance.source.choice.needs_uniform and varies:
+        raise InputError(
+            "The I criterion averages over the space, and that average is not available as a "
+            "function of the parameters. Fix the weighting with criteria.L, or use solve_batch."
+        )
+    labels = statement.space._labels
+    whole = len({piece.index for piece in pieces}) == len(statement.space._parts)
+    if moves and not (whole and all(_is_generic(one, labels) for one in pieces)):
+        raise InputError(
+            f"The space is degenerate at {quote(dict(instance.parameters))}: a part is empty, a "
+            "level is ruled out, a constraint loses its variables, or two inequalities force an "
+            "equality. Start from parameter values at which that is not so."
+        )
 
 
 def _rows(piece: Piece, scope: Scope) -> list[Polynomial]:

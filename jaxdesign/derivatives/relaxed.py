@@ -15,8 +15,11 @@ from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.algorithm.orders import MOST_ITERATIONS
 from jaxdesign.algorithm.solve import solve
 from jaxdesign.derivatives.arguments import read_theta
+from jaxdesign.derivatives.coefficients import monomials
 from jaxdesign.derivatives.family import Family, Located
+from jaxdesign.derivatives.neighbours import Setting, relax_member
 from jaxdesign.derivatives.response import Solved, lagrangian, relax, weight_jacobian
+from jaxdesign.derivatives.shapes import Shaped, compiled
 from jaxdesign.derivatives.template import Template
 from jaxdesign.errors import UncertifiedWarning
 from jaxdesign.geometry.domain import Piece
@@ -28,7 +31,7 @@ from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 from jaxdesign.relaxation.nodes import NodeRelaxation
 from jaxdesign.runtime import numerics
 from jaxdesign.solver.admm import State
-from jaxdesign.solver.transforms import mapped, with_jacobian
+from jaxdesign.solver.transforms import with_jacobian
 from jaxdesign.spec.polynomial import exponents
 
 # An order counts as tight where its value is this close to that of the optimal design.
@@ -40,7 +43,7 @@ _SAFE_DELTA = 3
 
 Context = tuple[Frame, Solved, Array]  # and whether it converged
 
-_relax = jax.jit(mapped(relax))
+_relax = compiled(relax)
 
 
 class Relaxed(NamedTuple):
@@ -85,71 +88,82 @@ class RelaxedFunction:
 
     def __init__(self, hierarchy: NodeHierarchy, order: int, tolerance: float) -> None:
         instance, layouts = hierarchy.instance, hierarchy.layouts(order)
-        self.delta = order - instance.degree
-        self._family = family = Family(instance, layouts)
+        self.delta, self._defaults = order - instance.degree, dict(instance.parameters)
+        family = Family.of(instance, layouts)
         pairs = zip(instance.domain.pieces, layouts, strict=True)
         if family.moves:
             layouts = tuple(_lasting(*pair, self.delta) for pair in pairs)
-        self._template = Template.of(instance, layouts)
-        self._stops = np.float64(tolerance), np.int64(MOST_ITERATIONS)
-        self._locate = jax.jit(mapped(family.locate))
-        self._outputs = jax.jit(mapped(self._read))
-        self._value_slope = jax.jit(mapped(self._envelope))
-        self._slopes = jax.jit(mapped(self._implicit))
+        self._family, template = Shaped.of(family), Template.of(instance, layouts)
+        stops = np.float64(tolerance), np.int64(MOST_ITERATIONS)
         own = NodeRelaxation.build(instance, layouts)
-        cold, member = State.start(own.program, own.reference), self._locate(family.origin).member
-        solved, state = _relax(self._template, member, cold, *self._stops)
-        self._state = state if np.isfinite(solved.value) else cold
+        cold = State.start(own.program, own.reference)
+        solved, state = _relax(template, _locate(self._family, family.origin).member, cold, *stops)
+        self._setting = Setting(template, state if np.isfinite(solved.value) else cold, *stops)
         self.default_value = float(solved.value)
 
     def __call__(self, parameters: Mapping[Any, Any] | None = None) -> Relaxed:
         """Parameters that are left out keep their defaults."""
-        theta = read_theta(parameters, self._family.defaults)
-        located = self._locate(stop_gradient(theta))
-        solved, _ = _relax(self._template, located.member, self._state, *self._stops)
-        value, converged, matrices = self._outputs(located, solved)
+        theta = read_theta(parameters, self._defaults)
+        fixed, shared = stop_gradient(theta), (self._family, self._setting.template)
+        located = _locate(self._family, fixed)
+        solved = relax_member(self._setting, located.member, fixed)
+        value, converged, matrices = _read(self._family, located, solved, self._setting.tolerance)
         context = located.frame, solved, converged
         information, moments = (
-            with_jacobian(lambda *at, i=i: self._slopes(*at)[i], matrix, theta, context)
+            with_jacobian(lambda *at, i=i: _implicit(*shared, *at)[i], matrix, theta, context)
             for i, matrix in enumerate(matrices)
         )
-        value = with_jacobian(self._value_slope, value, theta, context)
+        value = with_jacobian(partial(_envelope, *shared), value, theta, context)
         return Relaxed(value, information, moments, converged, solved.solution.iterations)
 
-    def _read(self, located: Located, solved: Solved) -> tuple[Array, Array, tuple[Array, Array]]:
-        value = jnp.where(located.defined, solved.value, jnp.nan)
-        converged = (solved.solution.residual <= self._stops[0]) & jnp.isfinite(value)
-        w = jnp.where(located.defined, solved.solution.w, jnp.nan)
-        return value, converged, self._matrices(located, w)
 
-    def _matrices(self, located: Located, w: Array) -> tuple[Array, Array]:
-        """The information matrix and the moments, in the user's units."""
-        z, w = jnp.concatenate(located.member.nodes), w / w.sum()
-        b, x = located.member.instance.regressors(z, jnp), located.frame.outward(z)
-        degree, n = 2 * self._family.instance.statement.model.degree, x.shape[1]
-        table = jnp.stack([x**k for k in range(degree + 1)], axis=1)
-        monomials = table[:, np.array(exponents(n, degree)), np.arange(n)].prod(axis=2)
-        return located.to_user @ ((b.T * w) @ b) @ located.to_user.T, w @ monomials
+@compiled
+def _locate(family: Shaped[Family], theta: Array) -> Located:
+    return family.whole.locate(theta)
 
-    def _envelope(self, theta: Array, context: Context) -> Array:
-        frame, solved, converged = context
 
-        def log_value(theta: Array) -> Array:
-            return lagrangian(self._template, self._family.within(theta, frame).member, solved)
+@compiled
+def _read(
+    family: Shaped[Family], located: Located, solved: Solved, tolerance: Array
+) -> tuple[Array, Array, tuple[Array, Array]]:
+    value = jnp.where(located.defined, solved.value, jnp.nan)
+    converged = (solved.solution.residual <= tolerance) & jnp.isfinite(value)
+    w = jnp.where(located.defined, solved.solution.w, jnp.nan)
+    return value, converged, _matrices(family.whole, located, w)
 
-        return jnp.where(converged, solved.value * jax.grad(log_value)(theta), jnp.nan)
 
-    def _implicit(self, theta: Array, context: Context) -> list[Array]:
-        """The Jacobians of `_matrices`."""
-        frame, solved, converged = context
-        located_at = partial(self._family.within, frame=frame)
-        dw, sound = weight_jacobian(self._template, lambda t: located_at(t).member, theta, solved)
+def _matrices(family: Family, located: Located, w: Array) -> tuple[Array, Array]:
+    """The information matrix and the moments, in the user's units."""
+    z, w = jnp.concatenate(located.member.nodes), w / w.sum()
+    b, x = located.member.instance.regressors(z, jnp), located.frame.outward(z)
+    moments = w @ monomials(x, np.array(exponents(x.shape[1], 2 * family.degree)))
+    return located.to_user @ ((b.T * w) @ b) @ located.to_user.T, moments
 
-        def along(step: Array) -> tuple[Array, Array]:
-            return self._matrices(located_at(theta + step), solved.solution.w + dw @ step)
 
-        pairs = zip(sound, jax.jacfwd(along)(jnp.zeros_like(theta)), strict=True)
-        return [jnp.where(converged & exists, slopes, jnp.nan) for exists, slopes in pairs]
+@compiled
+def _envelope(family: Shaped[Family], template: Template, theta: Array, context: Context) -> Array:
+    frame, solved, converged = context
+
+    def log_value(theta: Array) -> Array:
+        return lagrangian(template, family.whole.within(theta, frame).member, solved)
+
+    return jnp.where(converged, solved.value * jax.grad(log_value)(theta), jnp.nan)
+
+
+@compiled
+def _implicit(
+    family: Shaped[Family], template: Template, theta: Array, context: Context
+) -> list[Array]:
+    """The Jacobians of `_matrices`."""
+    frame, solved, converged = context
+    located_at = partial(family.whole.within, frame=frame)
+    dw, sound = weight_jacobian(template, lambda t: located_at(t).member, theta, solved)
+
+    def along(step: Array) -> tuple[Array, Array]:
+        return _matrices(family.whole, located_at(theta + step), solved.solution.w + dw @ step)
+
+    pairs = zip(sound, jax.jacfwd(along)(jnp.zeros_like(theta)), strict=True)
+    return [jnp.where(converged & exists, slopes, jnp.nan) for exists, slopes in pairs]
 
 
 def _with_margin(hierarchy: NodeHierarchy, delta: int) -> int:

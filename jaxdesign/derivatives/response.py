@@ -1,6 +1,7 @@
 """One member's relaxation on the device, and how its solution responds to the parameters."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,12 +11,13 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from jaxdesign.criteria.least import LeastEigenvalue
-from jaxdesign.derivatives.stationary import log_gradient
+from jaxdesign.derivatives.stationary import log_gradient, value_and_jacobian
 from jaxdesign.derivatives.template import Member, Template
 from jaxdesign.relaxation.nodes import Coordinates
 from jaxdesign.solver import admm
 from jaxdesign.solver.admm import Solution, State
 from jaxdesign.solver.operator import normal_matrix
+from jaxdesign.solver.program import Program
 from jaxdesign.solver.spectral import eigh, map_eigenvalues
 
 # The linearised optimality conditions are singular, because moments past the model's degree and
@@ -27,6 +29,8 @@ _REFINEMENTS = 3
 _YIELDING = 2.0
 # A whitened M with a smaller eigenvalue counts as singular, and there φ has no second derivative.
 _SINGULAR = 1e-6
+# A column of the Hessian takes a copy of the blocks' vectors. So many floats are held at once.
+_AT_ONCE = 2**21
 
 
 class Solved(NamedTuple):
@@ -44,6 +48,10 @@ def relax(
     relaxation = template.relaxation(member, start.objective)
     at, program = relaxation.coordinates, relaxation.program
     solution, state = admm.solve(program, start.resumed(program), tolerance, limit)
+    return read_solution(member, at, program, solution), state
+
+
+def read_solution(member: Member, at: Coordinates, program: Program, solution: Solution) -> Solved:
     w, criterion = solution.w, member.instance.criterion.turned(at.model, jnp)
     matrix = program.operator.model.matrices(w)
     level = (solution.slope * matrix).sum() / w.sum()
@@ -58,7 +66,7 @@ def relax(
         lifted = map_eigenvalues(lambda e: jnp.maximum(e, solution.residual), matrix)
         log_value = criterion.local(jnp.linalg.cholesky(lifted).T, jnp).value
         log_value += _pairing(program.operator.blocks, program.operator.rows, solution)
-    return Solved(solution, at, jnp.exp(log_value)), state
+    return Solved(solution, at, jnp.exp(log_value))
 
 
 def lagrangian(template: Template, member: Member, solved: Solved) -> Array:
@@ -82,16 +90,18 @@ def weight_jacobian(
     axes = jnp.linalg.inv(jnp.linalg.cholesky(normal_matrix(blocks, model, rows, jnp))).T
     basis = member.instance.regressors.basis
     origin, rng = jnp.zeros(len(w)), np.random.default_rng(0)
-    readings = [
-        _reading(f, w) @ axes for f in (model.vectors, basis(jnp.vstack(member.nodes), jnp))
-    ]
-    probes = jnp.stack([rng.normal(size=len(one)) @ one for one in readings], axis=1)
+    features = model.vectors, basis(jnp.vstack(member.nodes), jnp)
+    readings = [jax.linearize(partial(_reading, f, w, axes), origin)[1] for f in features]
+    noises = (rng.normal(size=f.shape[1] ** 2) for f in features)
+    pairs = zip(readings, noises, strict=True)
+    probes = jnp.stack([jax.linear_transpose(one, origin)(r)[0] for one, r in pairs], axis=1)
+    at_once = max(_AT_ONCE // (model.vectors.size + sum(one.vectors.size for one in blocks)), 1)
 
     def respond(softness: Array) -> Array:
         def residual(u: Array, member: Member) -> Array:
             return _stationarity(template, member, solved, w + axes @ u, softness) @ axes
 
-        hessian = -jax.jacfwd(residual)(origin, member)
+        hessian = -value_and_jacobian(partial(residual, member=member), origin, at_once)[1]
         forces = jax.jacfwd(lambda theta: residual(origin, member_at(theta)))(theta)
         return _regularised_solve(hessian, jnp.hstack([probes, forces]), softness / len(at.model))
 
@@ -101,7 +111,9 @@ def weight_jacobian(
     regular = jnp.linalg.eigvalsh(model.matrices(w))[0] >= _SINGULAR
     sound = []
     for reading, (before, after) in zip(readings, yields.T, strict=True):
-        size, doubt = (jnp.linalg.norm(reading @ u, axis=0) for u in (fine, fine - rough))
+        size, doubt = (
+            jnp.linalg.norm(jax.vmap(reading, 1)(u), axis=1) for u in (fine, fine - rough)
+        )
         sound.append(
             regular & (after <= _YIELDING * before) & (doubt <= _AGREEMENT * (size + least))
         )
@@ -110,10 +122,10 @@ def weight_jacobian(
     return axes @ (fine + (fine - rough) / (ratio - 1)), sound
 
 
-def _reading(features: Array, w: Array) -> Array:
-    """The derivative in w of the features' moment matrix at unit mass, shape (F², U)."""
-    products = (features[:, :, None] * features[:, None]).reshape(len(w), -1)
-    return (products - w @ products / w.sum()).T / w.sum()
+def _reading(features: Array, w: Array, axes: Array, u: Array) -> Array:
+    """The entries of the features' moment matrix at unit mass, after a move by u."""
+    w = w + axes @ u
+    return ((features.T * w) @ features).ravel() / w.sum()
 
 
 def _pairing(blocks: Any, rows: Array, solution: Solution) -> Array:

@@ -133,10 +133,25 @@ def conditions(instance: Instance, active: Active, at: Unknowns) -> Array:
     return jnp.concatenate([row.ravel() for row in rows])
 
 
+def flattened(at: Unknowns) -> tuple[Array, Callable[[Array], Unknowns]]:
+    """One vector, and the way back.
+
+    Empty fields come back as constants. An empty slice of a concatenation can make jaxlib 0.10
+    lose a program's LAPACK calls, with "No registered implementation for untyped custom call".
+    """
+    x, unflatten = ravel_pytree(at)
+    return x, lambda x: Unknowns(*(one if one.size else np.zeros(0) for one in unflatten(x)))
+
+
+def value_and_jacobian(function: Callable[[Array], Array], x: Array, at_once: int) -> Any:
+    """Only so many columns are found at once, since each holds a copy of all that is computed."""
+    value, along = jax.linearize(function, x)
+    return value, jax.lax.map(along, jnp.eye(len(x)), batch_size=min(len(x), at_once)).T
+
+
 def linearise(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array, Array, Array]:
     """The value, the Jacobian with rows and columns of about unit length, and their scales."""
-    value, along = jax.linearize(function, x)
-    jacobian = jax.lax.map(along, jnp.eye(len(x)), batch_size=min(len(x), _COLUMNS_AT_ONCE)).T
+    value, jacobian = value_and_jacobian(function, x, _COLUMNS_AT_ONCE)
     # Rows and columns that are zero but for rounding must stay so.
     columns = 1 / jnp.maximum(jnp.linalg.norm(jacobian, axis=0), 1.0)
     rows = 1 / jnp.maximum(jnp.linalg.norm(jacobian * columns, axis=1), 0.01)
@@ -147,7 +162,7 @@ def newton(
     instance: Instance, active: Active, start: Unknowns, steps: int
 ) -> tuple[Unknowns, Array]:
     """The nearby solution, and whether it is a design whose multipliers have the right signs."""
-    first, unflatten = ravel_pytree(start)
+    first, unflatten = flattened(start)
 
     def step(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         x, error, _, count = carry

@@ -13,8 +13,10 @@ from jaxdesign.derivatives.cloud import Cloud
 from jaxdesign.model.instance import Instance
 from jaxdesign.relaxation.layout import Layout
 from jaxdesign.relaxation.nodes import Coordinates, NodeRelaxation
-from jaxdesign.solver.objectives import Objective
-from jaxdesign.solver.operator import Blocks, Outer
+from jaxdesign.relaxation.objective import objective_of, program_of
+from jaxdesign.solver.objectives import Floor, Objective
+from jaxdesign.solver.operator import Blocks, Outer, dense_operator
+from jaxdesign.solver.program import Program
 
 # Lost points keep this share of their weight, so that an empty part still has a whitening.
 _LOST = 1e-6
@@ -47,6 +49,16 @@ class Template(NamedTuple):
             measure = layout.measure * jnp.where(arrived | ~cloud.inside, 1.0, _LOST)
             layouts.append(replace(layout.factored(jnp), cloud=z, measure=measure / measure.sum()))
         return NodeRelaxation.build(member.instance, tuple(layouts), jnp, last=last)
+
+    def program(self, member: Member, at: Coordinates, last: Objective) -> Program:
+        """That of `relaxation`, in another member's coordinates."""
+        instance, p = member.instance, len(at.model)
+        objective = objective_of(instance.criterion.turned(at.model, jnp), p, jnp, last)
+        operator, by_mass = (
+            dense_operator(*self.maps(member, at), jnp),
+            isinstance(objective, Floor),
+        )
+        return program_of(operator, objective, instance.means.is_equality, p, by_mass)
 
     def maps(self, member: Member, at: Coordinates) -> tuple[tuple[Blocks, ...], Outer, Any]:
         """The member's blocks, model and rows in fixed coordinates, for derivatives."""

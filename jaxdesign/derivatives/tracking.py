@@ -32,7 +32,7 @@ def track(
     clouds: Sequence[Cloud],
     frame: Frame,
     fixed: np.ndarray,
-    origin: np.ndarray,
+    origin: Array,
     theta: Array,
 ) -> tuple[Frame, Array]:
     """Walk from the origin to θ, refitting the frame so that the carried clouds keep their box.
@@ -41,22 +41,19 @@ def track(
     A cloud carried to a distant region in one step would collapse onto its nearest point.
     Also return whether θ was reached, which it is not if the space empties on the way.
     """
-    inside = np.concatenate([cloud.inside for cloud in clouds])
-    points = np.concatenate([cloud.points for cloud in clouds])[inside]
-    middle, reach = (points.max(0) + points.min(0)) / 2, np.ptp(points, axis=0) / 2
+    first, last = _corners([(cloud.points, cloud.inside) for cloud in clouds])
+    middle, reach = (last + first) / 2, (last - first) / 2
 
     def advance(path: _Path) -> _Path:
         step = jnp.minimum(path.step, 1 - path.share)
         guess = jax.tree.map(lambda at, speed: at + step * speed, path.frame, path.velocity)
         moved = regions(origin + (path.share + step) * (theta - origin), guess)
         carried = [cloud.carried(region) for cloud, region in zip(clouds, moved, strict=True)]
-        z, arrived = map(jnp.concatenate, zip(*carried, strict=True))
-        low = z.min(0, where=arrived[:, None], initial=jnp.inf)
-        high = z.max(0, where=arrived[:, None], initial=-jnp.inf)
+        low, high = _corners(carried)
         stretch = jnp.where(
-            ~fixed & (reach > _FLAT), (high - low) / 2 / np.maximum(reach, _FLAT), 1.0
+            ~fixed & (reach > _FLAT), (high - low) / 2 / jnp.maximum(reach, _FLAT), 1.0
         )
-        shift = jnp.where(fixed & arrived.any(), 0.0, (high + low) / 2 - stretch * middle)
+        shift = jnp.where(fixed & (low <= high), 0.0, (high + low) / 2 - stretch * middle)
         fitted = Frame(guess.outward(shift), guess.half * stretch)
         small = (jnp.maximum(jnp.abs(shift), jnp.abs(stretch - 1)) <= _SMALL_MOVE).all()
         # The box may also jump, as when a component of the space vanishes.
@@ -69,6 +66,13 @@ def track(
     def unfinished(path: _Path) -> Array:
         return (path.share < 1) & (path.count < _MOST_STEPS)
 
-    start = _Path(np.float64(0), np.float64(1), frame, jax.tree.map(np.zeros_like, frame), 0)
+    start = _Path(np.float64(0), np.float64(1), frame, jax.tree.map(jnp.zeros_like, frame), 0)
     end = jax.lax.while_loop(unfinished, advance, start)
     return end.frame, end.share >= 1
+
+
+def _corners(clouds: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Those of the box around the marked points."""
+    z, marked = map(jnp.concatenate, zip(*clouds, strict=True))
+    where = marked[:, None]
+    return z.min(0, where=where, initial=jnp.inf), z.max(0, where=where, initial=-jnp.inf)

@@ -71,16 +71,13 @@ class Columns:
         frame = Frame(np.where(numeric, frame.centre, 0.0), np.where(numeric, frame.half, 1.0))
         return [frame.shift(column.terms) for column in self.each]
 
-    def values(self, x: Any, parameters: Mapping[str, Any] | None = None, xp: Any = np) -> Any:
-        """Shape (ℓ, p), at points in the user's units. JAX may trace x and the parameters."""
-        labels, parameters = label_counts(self.statement.space), parameters or self.parameters
-        plain, values = xp.where(labels, 1.0, x), []
-        terms = {text: term.evaluate(plain, parameters, xp) for text, term in self._parsed.items()}
-        for text, contrasts, _ in self.each:
-            values.append(terms[text])
-            for axis, order in contrasts:
-                values[-1] = values[-1] * helmert(xp.rint(x[:, axis]), order, labels[axis], xp)
-        return xp.stack(values, axis=1)
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """Shape (ℓ, p), at points in the user's units."""
+        labels = label_counts(self.statement.space)
+        plain = np.where(labels, 1.0, x)
+        terms = {text: term.evaluate(plain, self.parameters) for text, term in self.parsed.items()}
+        values = [with_contrasts(terms[text], own, labels, x) for text, own, _ in self.each]
+        return np.stack(values, axis=1)
 
     def expressions(self) -> list[Any]:
         """As SymPy polynomials, with a symbol such as `supplier[2]` for each contrast."""
@@ -88,7 +85,7 @@ class Columns:
 
         names, expressions = self.statement.space.variables, []
         for text, contrasts, _ in self.each:
-            term = self._parsed[text]
+            term = self.parsed[text]
             expr = term.expr.subs(self.parameters) if term.parameters else term.expr
             symbols = {names[i]: f"{names[i]}[{order}]" for i, order in contrasts}
             expressions.append(
@@ -113,10 +110,20 @@ class Columns:
         return positions
 
     @cached_property
-    def _parsed(self) -> dict[str, Polynomial]:
+    def parsed(self) -> dict[str, Polynomial]:
+        """The model's terms, by their text."""
         known = {term.text: term for term in self.statement.model.terms or ()}
         sources = dict.fromkeys(column.source for column in self.each)
         return {text: known.get(text) or self.statement.polynomial(text) for text in sources}
+
+
+def with_contrasts(
+    values: Any, contrasts: Iterable[tuple[int, int]], labels: np.ndarray, x: Any, xp: Any = np
+) -> Any:
+    """A column at the points x, from its term's values with every category set to 1."""
+    for axis, order in contrasts:
+        values = values * helmert(xp.rint(x[:, axis]), order, labels[axis], xp)
+    return values
 
 
 def label_counts(space: Space) -> np.ndarray:

@@ -50,6 +50,6 @@ def test_the_roots_of_an_equality_change(equality, default, nodes, holds):
     source = family({"x": (-3, 3)}, equality, default, 1)._source(None)
     hierarchy = node_hierarchy(source, np.random.default_rng(0))
     [layout] = hierarchy.layouts(2)
-    structure = Structure(hierarchy.instance, [layout])
+    structure = Structure.of(hierarchy.instance, [layout])
     assert structure.holds(np.array([default]), [layout.nodes])
     assert structure.holds(np.array([default + 0.5]), [nodes(layout.nodes)]) == holds

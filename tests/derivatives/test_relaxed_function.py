@@ -131,3 +131,23 @@ def test_a_family_that_changes_shape_at_its_defaults_is_refused():
         jd.Problem(pinched, ["1", "x"]).relaxation(delta=0)
     with pytest.raises(jd.InputError, match="I criterion"):
         jd.Problem(INTERVAL, 2, "I").relaxation(delta=0)
+
+
+def test_neighbours_start_each_other_and_failures_spoil_none():
+    radii = np.random.default_rng(0).permutation(np.r_[np.linspace(0.5, 0.51, 29), 0.2, 5, np.nan])
+    relaxed = jd.Problem(MOON, 2).relaxation(delta=3)
+    together = jax.vmap(lambda r: relaxed({"r": r}))(radii)
+    alone = jax.tree.map(lambda *each: np.array(each), *(relaxed({"r": r}) for r in radii))
+    good = radii < 1
+    assert (together.converged == good).all() and (alone.converged == good).all()
+    np.testing.assert_allclose(together.value, alone.value, rtol=1e-7)
+    assert_close(together.information_matrix[good], alone.information_matrix[good], 1e-6)
+    assert together.iterations[good].sum() < alone.iterations[good].sum()
+
+
+def test_a_batched_branch_may_hold_a_relaxation(log_value):
+    def branched(x):
+        return jax.lax.cond(x > 0, log_value, lambda x: 0.0, x)
+
+    found = jax.vmap(branched)(np.array([-1.0, 1.0, 2.0]))
+    np.testing.assert_allclose(found, [0, *(log_value(0.0) + DEGREE * np.array([1, 2]))], rtol=1e-7)
