@@ -47,6 +47,13 @@ class Interpolants(NamedTuple):
         lebesgue = prod(1 + 2 / np.pi * np.log(t) for t in shape)
         return cls(coefficients, lebesgue * (errors + own), caution)
 
+    def allowances(self, degrees: Sequence[int]) -> np.ndarray:
+        """About what `above` adds to each polynomial on a small box, at these degrees."""
+        shape = self.coefficients.shape
+        roundings = sum(t**2 + d + 1 for t, d in zip(shape[1:], degrees, strict=True))
+        sizes = np.abs(self.coefficients).sum(axis=tuple(range(1, len(shape))))
+        return self.errors + self.caution * _EPSILON * roundings * sizes
+
     def above(self, which: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
         """For each box, the coefficients (ℓ,) of a polynomial that is nowhere below `which`.
 
@@ -74,6 +81,20 @@ def table(low: np.ndarray, high: np.ndarray, degree: int) -> np.ndarray:
         row[:, 1:] += 2 * shares[1:] * high[:, None] * rows[-1]
         rows.append(row)
     return np.stack([rows[t] @ _elevation(t, degree) for t in range(degree + 1)], axis=1)
+
+
+def times_line(
+    coefficients: np.ndarray, degrees: Sequence[int], axis: int, rising: int
+) -> np.ndarray:
+    """Those of t or of 1 − t times polynomials (ℓ, size) whose degree on that axis is one less.
+
+    With t, coefficient j is j/d times the old j − 1. With 1 − t, it is 1 − j/d times the old j.
+    """
+    d, after = degrees[axis], prod(one + 1 for one in degrees[axis + 1 :])
+    old = coefficients.reshape(-1, d, after)
+    new, shares = np.zeros((len(old), d + 1, after)), np.arange(1, d + 1)[:, None] / d
+    np.multiply(old, shares if rising else shares[::-1], out=new[:, rising : d + rising])
+    return new.reshape(len(coefficients), -1)
 
 
 def excess(

@@ -16,7 +16,7 @@ from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.algebra.products import ProductBasis, divisors
 from jaxdesign.errors import InputError
 from jaxdesign.files.strict_json import Entry
-from jaxdesign.proof.cells import LEAF, CellProof
+from jaxdesign.proof.cells import LEAF, CellProof, factor_count
 from jaxdesign.proof.coefficients import Cofactor, SparseProof, Square
 from jaxdesign.proof.inequality import PartProof
 from jaxdesign.proof.listed import ListProof
@@ -55,7 +55,8 @@ def proof_data(proof: PartProof) -> dict[str, Any]:
             "axes": list(proof.axes),
             "splits": proof.splits,
             "counts": np.diff(mu.indptr),
-            "constraints": mu.indices,
+            "constraints": mu.indices // factor_count(len(proof.axes)),
+            "factors": mu.indices % factor_count(len(proof.axes)),
             "multipliers": mu.data,
             "nodes": proof.nodes,
         }
@@ -157,13 +158,16 @@ def _read_cofactor(entry: Entry, n: int) -> Cofactor:
 
 
 def _read_cell_proof(entry: Entry, n: int) -> CellProof:
-    _, axes, splits, counts, constraints, multipliers, nodes = entry.fields(
-        "form", "axes", "splits", "counts", "constraints", "multipliers", "nodes"
+    keys = ["form", "axes", "splits", "counts", "constraints", "multipliers", "nodes"]
+    _, axes, splits, counts, constraints, multipliers, nodes, *factors = entry.fields(
+        *keys, *{"factors"} & entry.table().keys()
     )
     own_axes = axes.integers(None, 0, n - 1)
     own_splits = splits.integers(None, LEAF, len(own_axes) - 1)
     ends = np.r_[0, counts.integers(int((own_splits == LEAF).sum()), 0, _MOST_CONSTRAINTS).cumsum()]
-    columns = constraints.integers(ends[-1], 0, _MOST_CONSTRAINTS - 1)
+    ways = factor_count(len(own_axes))
+    columns = ways * constraints.integers(ends[-1], 0, _MOST_CONSTRAINTS - 1)
+    columns += factors[0].integers(ends[-1], 0, ways - 1) if factors else 0
     shape = len(ends) - 1, columns.max(initial=-1) + 1
     mu = sp.csr_array((multipliers.vector(ends[-1]), columns, ends), shape=shape)
     return CellProof(tuple(own_axes.tolist()), own_splits, mu, nodes.matrix(None, n))

@@ -1,16 +1,16 @@
 """A proof by subdivision, and its check. The piece's box is halved into cells, and on each
 
-    bᵀ·dual·b + multipliers·a + Σⱼ μⱼ gⱼ,      with the cell's own μⱼ >= 0,
+    bᵀ·dual·b + multipliers·a + Σⱼ σⱼ gⱼ,      σⱼ = μⱼ + Σᵢ αⱼᵢ tᵢ + βⱼᵢ (1 − tᵢ),
 
-is at most its largest Bernstein coefficient. The added terms are not negative on the piece, so the
-largest coefficient of all is a level, whatever the cells and the μⱼ are. On a cell that misses the
+is at most its largest Bernstein coefficient. Here tᵢ runs from 0 to 1 across the cell, and the μ, α
+and β >= 0 are the cell's own. The added terms are not negative on the piece, so the largest
+coefficient of all is a level, whatever the cells and those numbers are. On a cell that misses the
 piece, a large μⱼ makes all of them negative.
 
 With m inequalities, gⱼ is inequality j for j < m. Equality i gives the next two, as +h and −h. Each
 is written in the coordinates of the piece's own box, and divided by its largest coefficient there.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from math import prod
 
@@ -33,7 +33,8 @@ MOST_COEFFICIENTS = 2**15
 # On all the slices together. The polynomial is evaluated at as many points, in about a second.
 MOST_VALUES = 2**20
 # So many coefficients at a time stay in the processor's cache.
-_CHUNK = 2**18
+CHUNK = 2**18
+_TABLED = 2**13  # cells at a time
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class CellProof(LevelProof):
     # For each cell, the place among `axes` across which it is halved, or LEAF. First come the
     # slices, then their halves in order, then the halves of those.
     splits: np.ndarray
-    multipliers: sp.csr_array  # the μⱼ: a row for each leaf, in that order
+    # A row for each leaf, in that order. It has μ, α₁, β₁, α₂, … for one constraint after another.
+    multipliers: sp.csr_array
     nodes: np.ndarray  # points of the piece that determine the model, if the basis is adapted
 
     def least_level(self, inequality: Inequality, piece: Piece) -> float:
@@ -50,15 +52,18 @@ class CellProof(LevelProof):
         if expansion is None or not _determine_model(inequality.instance, piece, self.nodes):
             return np.inf
         leaves, mu = self._leaves(expansion.slices), self.multipliers
-        if leaves is None or mu.shape[0] != leaves.size or mu.shape[1] > expansion.count:
+        shape = expansion.count, factor_count(len(self.axes))
+        if leaves is None or mu.shape[0] != leaves.size or mu.shape[1] > prod(shape):
+            return np.inf
+        if not expansion.factors[mu.indices % shape[1]].all():
             return np.inf
         level = -np.inf
-        for start in range(0, leaves.size, _CHUNK // 16):
-            own = slice(start, start + _CHUNK // 16)
-            dense = mu[own].toarray()
-            for rows, which, heights, g in expansion.on(leaves.take(own), dense > 0):
-                total = heights + (dense[rows[:, None], which][:, None] @ g)[:, 0]
-                level = max(level, np.nan_to_num(total.max(), nan=np.inf, posinf=np.inf))
+        for start in range(0, leaves.size, _TABLED):
+            own = mu[start : start + _TABLED]
+            dense = np.pad(own.toarray(), ((0, 0), (0, prod(shape) - own.shape[1])))
+            cells = leaves.take(slice(start, start + _TABLED))
+            highest = expansion.levels(cells, dense.reshape(-1, *shape)).max()
+            level = max(level, np.nan_to_num(highest, nan=np.inf, posinf=np.inf))
         return float(level)
 
     def _leaves(self, slices: Slices) -> Cells | None:
@@ -98,7 +103,7 @@ class Expansion:
         # By Markov's inequality, no slope is above degree² times the largest value.
         moved = slices.rounding * sum(d**2 for d in degrees) * np.abs(values).max()
         heights = Interpolants.of(values, errors.max(axis=1) + moved, degrees, caution)
-        g = _constraints(piece)
+        g = signed_constraints(piece)
         own = slices.degrees(g.orders).tolist()
         local = slices.points(every, bernstein.grid(own))
         size = np.abs(g.coefficients).sum(axis=0) * max(np.abs(local).max(), 1.0) ** g.degrees
@@ -112,38 +117,41 @@ class Expansion:
         """How many coefficients a polynomial has on a cell."""
         return prod(d + 1 for d in self.degrees)
 
-    def lowest(self, cells: Cells) -> np.ndarray:
-        """About the least value of each constraint on each cell."""
-        tables = self._tables(cells, [t - 1 for t in self.constraints.coefficients.shape[1:]])
-        each = (
-            self.constraints.above(cells.slices * self.count + j, tables).min(axis=1)
-            for j in range(self.count)
+    @property
+    def factors(self) -> np.ndarray:
+        """Which of 1, t₁, 1 − t₁, t₂, … can multiply the constraints within the cells' degrees."""
+        room = np.less_equal(self.constraints.coefficients.shape[1:], self.degrees)
+        return np.r_[True, room.repeat(2)]
+
+    def tables(self, cells: Cells, less: int = 0) -> list[np.ndarray]:
+        """For each axis, at the cells' degree or that much below."""
+        return list(
+            map(bernstein.table, cells.low.T, cells.high.T, np.subtract(self.degrees, less))
         )
-        return np.array(list(each)).reshape(self.count, cells.size).T
 
-    def on(self, cells: Cells, wanted: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        """Coefficients, rounded up, for cells that want equally many constraints.
+    def levels(self, cells: Cells, multipliers: np.ndarray) -> np.ndarray:
+        """The largest coefficient on each cell, rounded up, for σ of shape (ℓ, count, factors)."""
+        tables, lower, levels = self.tables(cells), self.tables(cells, 1), np.empty(cells.size)
+        # Cells with the same terms come together.
+        order = np.lexsort((multipliers > 0).any(axis=2).T) if self.count else np.arange(cells.size)
+        for rows in np.array_split(order, -(-cells.size * self.size // CHUNK)):
+            total = self.heights.above(cells.slices[rows], [table[rows] for table in tables])
+            for j, factor in np.argwhere((multipliers[rows] > 0).any(axis=0)).tolist():
+                places = np.flatnonzero(multipliers[rows, j, factor] > 0)
+                own, axis = rows[places], (factor - 1) // 2
+                theirs = [(lower if i == axis else tables)[i][own] for i in range(len(tables))]
+                g = self.constraints.above(cells.slices[own] * self.count + j, theirs)
+                g *= multipliers[own, j, factor, None]
+                total[places] += (
+                    bernstein.times_line(g, self.degrees, axis, factor % 2) if factor else g
+                )
+            levels[rows] = total.max(axis=1)
+        return levels
 
-        Each item is their rows (ℓ,), their constraints (ℓ, a), and the coefficients of the left
-        side (ℓ, size) and of those constraints (ℓ, a, size).
-        """
-        tables, counts = self._tables(cells, self.degrees), wanted.sum(axis=1)
-        for count in np.unique(counts).tolist():
-            group = np.flatnonzero(counts == count)
-            for rows in np.array_split(group, -(-len(group) * self.size * (count + 1) // _CHUNK)):
-                if not len(rows):
-                    continue
-                which = np.nonzero(wanted[rows])[1].reshape(len(rows), count)
-                own, g = [table[rows] for table in tables], np.empty((len(rows), count, self.size))
-                for j in range(count):
-                    g[:, j] = self.constraints.above(
-                        cells.slices[rows] * self.count + which[:, j], own
-                    )
-                yield rows, which, self.heights.above(cells.slices[rows], own), g
 
-    @staticmethod
-    def _tables(cells: Cells, degrees: list[int] | tuple[int, ...]) -> list[np.ndarray]:
-        return list(map(bernstein.table, cells.low.T, cells.high.T, degrees))
+def factor_count(axes: int) -> int:
+    """How many numbers a σ has."""
+    return 1 + 2 * axes
 
 
 def layout(
@@ -155,14 +163,15 @@ def layout(
     if slices is None or instance.domain.labels[list(axes)].any():
         return None
     model = basis.degree if isinstance(basis, Basis) else slices.degrees(basis.orders)
-    others = np.vstack([instance.means.polynomials.orders, _constraints(piece).orders])
+    others = np.vstack([instance.means.polynomials.orders, signed_constraints(piece).orders])
     degrees = np.maximum(np.maximum(2 * model, 1), slices.degrees(others)).tolist()
     size = prod(d + 1 for d in degrees)
     fits = size <= MOST_COEFFICIENTS and size * len(slices.origins) <= MOST_VALUES
     return (slices, tuple(degrees)) if fits else None
 
 
-def _constraints(piece: Piece) -> Polynomials:
+def signed_constraints(piece: Piece) -> Polynomials:
+    """The gⱼ."""
     stack, m = piece.region.constraints, len(piece.inequalities)
     h = stack.coefficients[:, m + len(piece.levels) :]
     both = np.stack([h, -h], axis=2).reshape(len(h), -1)

@@ -16,6 +16,7 @@ _CAP = 1e5
 _ROUGHLY = 0.5
 # One constraint takes about five steps.
 _STEPS, _STEPS_PER_CONSTRAINT = 6, 6
+_IN_CACHE = 2**16  # coefficients
 _PIVOT = 1e-9  # A smaller one is rounding.
 
 
@@ -26,26 +27,31 @@ class Minimax(NamedTuple):
     weights: np.ndarray  # (ℓ, a + 1): their shares in that
 
 
-def minimax(p: np.ndarray, g: np.ndarray, start: np.ndarray, goal: float) -> Minimax:
-    """For p (ℓ, size) and g (ℓ, a, size), multipliers no worse than `start` (ℓ, a).
+def minimax(
+    p: np.ndarray, g: np.ndarray, spread: np.ndarray, start: np.ndarray, goal: float
+) -> Minimax:
+    """For p (ℓ, size) and G = g (ℓ, a, r) @ spread (r, size), multipliers no worse than `start`.
 
     They are improved only until the level is at most the goal, or is seen to stay above it.
     """
     count, a = start.shape
-    levels, first = _highest(p, g, start)
+    levels, first = _highest(p, g, spread, start)
     best = Minimax(
         levels, start.copy(), np.tile(first[:, None], a + 1), np.eye(1, a + 1).repeat(count, 0)
     )
     live = np.flatnonzero(levels > goal)
     if not (a and len(live)):
         return best
-    p, g = p[live], g[live]
-    scales = np.maximum(np.maximum(g.max(axis=2), -g.min(axis=2)), np.finfo(float).tiny ** 0.5)
-    basis = _Basis.first(p, g, scales, first[live], _CAP * (np.abs(levels[live]) + abs(goal)))
+    p, g, columns = p[live], g[live], spread.T[..., None]
+    scales = np.maximum(np.abs(g).max(axis=2), np.finfo(float).tiny ** 0.5)
+    cap, first = _CAP * (np.abs(levels[live]) + abs(goal)), first[live]
+    basis = _Basis.first(
+        first, p[np.arange(len(p)), first], (g @ columns[first])[..., 0], scales, cap
+    )
     for _ in range(_STEPS + _STEPS_PER_CONSTRAINT * a):
         lower, prices = basis.prices()
         mu = np.clip(prices, 0.0, basis.cap[:, None]) / basis.scales
-        levels, highest = _highest(p, g, mu)
+        levels, highest = _highest(p, g, spread, mu)
         better = levels < best.levels[live]
         best.levels[live[better]], best.multipliers[live[better]] = levels[better], mu[better]
         best.columns[live], best.weights[live] = np.maximum(basis.columns, 0), basis.weights()
@@ -53,20 +59,26 @@ def minimax(p: np.ndarray, g: np.ndarray, start: np.ndarray, goal: float) -> Min
         going = (excess > 0) & (lower - goal < _ROUGHLY * excess)
         if not going.any():
             break
-        rows = np.arange(len(live))
-        basis = basis.entered(prices, highest, p[rows, highest], g[rows, :, highest])
+        gains = p[np.arange(len(live)), highest]
+        basis = basis.entered(prices, highest, gains, (g @ columns[highest])[..., 0])
         if going.mean() < 0.7:  # Copying the rest costs as much as a step.
             p, g, live, basis = p[going], g[going], live[going], _Basis(*(x[going] for x in basis))
     return best
 
 
-def _highest(p: np.ndarray, g: np.ndarray, mu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    total = p
-    if mu.shape[1]:
-        total = mu * g[:, 0] if mu.shape[1] == 1 else (mu[:, None] @ g)[:, 0]
-        total += p
-    columns = total.argmax(axis=1)
-    return total[np.arange(len(total)), columns], columns
+def _highest(
+    p: np.ndarray, g: np.ndarray, spread: np.ndarray, mu: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    added, step = (mu[:, None] @ g)[:, 0], max(_IN_CACHE // p.shape[1], 1)
+    levels, columns = np.empty(len(p)), np.empty(len(p), int)
+    for rows in (slice(start, start + step) for start in range(0, len(p), step)):
+        total = p[rows]
+        if mu.shape[1]:
+            total = added[rows] @ spread
+            total += p[rows]
+        columns[rows] = own = total.argmax(axis=1)
+        levels[rows] = total[np.arange(len(own)), own]
+    return levels, columns
 
 
 class _Basis(NamedTuple):
@@ -81,16 +93,20 @@ class _Basis(NamedTuple):
 
     @classmethod
     def first(
-        cls, p: np.ndarray, g: np.ndarray, scales: np.ndarray, column: np.ndarray, cap: np.ndarray
+        cls,
+        column: np.ndarray,
+        gain: np.ndarray,
+        values: np.ndarray,
+        scales: np.ndarray,
+        cap: np.ndarray,
     ) -> "_Basis":
         """All the weight on one coefficient."""
-        rows, a = np.arange(len(p)), g.shape[1]
-        values = g[rows, :, column] / scales
-        signs = np.c_[np.ones(len(p)), np.where(values < 0, 1.0, -1.0)]
+        values, (count, a) = values / scales, values.shape
+        signs = np.c_[np.ones(count), np.where(values < 0, 1.0, -1.0)]
         inverse = signs[:, :, None] * np.eye(a + 1)
         inverse[:, 1:, 0] = np.abs(values)
-        gains = np.c_[p[rows, column], np.where(values < 0, -cap[:, None], 0.0)]
-        return cls(inverse, gains, np.c_[column, np.full((len(p), a), -1)], scales, cap)
+        gains = np.c_[gain, np.where(values < 0, -cap[:, None], 0.0)]
+        return cls(inverse, gains, np.c_[column, np.full((count, a), -1)], scales, cap)
 
     def prices(self) -> tuple[np.ndarray, np.ndarray]:
         """The value, and the μ at which no column of the basis gains or loses."""

@@ -10,7 +10,6 @@ import numpy as np
 import scipy.linalg as sl
 import scipy.sparse as sp
 
-from jaxdesign.algebra import bernstein
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.geometry.piece import Piece
 from jaxdesign.geometry.slices import Cells, free_axes
@@ -19,19 +18,17 @@ from jaxdesign.model.survey import Survey
 from jaxdesign.proof.cells import LEAF, CellProof, Expansion, layout
 from jaxdesign.proof.certificate import Bound, least_bound, lifted_root
 from jaxdesign.proof.inequality import PROVERS_CAUTION, Inequality
-from jaxdesign.proof.minimax import minimax
 from jaxdesign.proof.prover import log_estimate
+from jaxdesign.proof.tightening import Terms, inherited
 from jaxdesign.solver.run import Budget
 
 # A round halves cells with so many coefficients in all, which takes some tens of milliseconds.
 _ROUND, _MOST_HALVED = 2**21, 2048
 # A saved design with more cells is over 10 MB.
 _MOST_CELLS = 600_000
-# Nominal seconds: of a round, of a cell, and of a coefficient of each polynomial on it.
-_ROUND_SECONDS, _CELL_SECONDS, _COEFFICIENT_SECONDS = 3e-3, 1.2e-5, 7e-9
+# Nominal seconds: of a round, and of each open cell in it.
+_ROUND_SECONDS, _SORT_SECONDS = 3e-3, 3e-7
 _VALUE_SECONDS = 3e-8  # of one polynomial of the basis at one point
-# A constraint of size 1 that stays above this on a cell gets no multiplier there.
-_SLACK = -1e-12
 # Where no axis shows an excess, the widest is halved.
 _LEAST_EXCESS = 1e-10
 # No more is gained below this width: the excess over the true maximum is rounding.
@@ -44,14 +41,16 @@ class _Judged(NamedTuple):
     numbers: np.ndarray  # in the order in which the cells were made
     cells: Cells
     levels: np.ndarray
-    multipliers: np.ndarray  # (ℓ, constraints)
+    multipliers: sp.csr_array  # as in `CellProof`. Few constraints cut any one cell.
     places: np.ndarray  # the best axis to halve each across, or LEAF if none would help
     peaks: np.ndarray  # (ℓ, k): about where the polynomial is highest
 
     @classmethod
     def join(cls, several: list["_Judged"]) -> "_Judged":
-        numbers, cells, *rest = zip(*several, strict=True)
-        return cls(np.concatenate(numbers), Cells.join(cells), *map(np.concatenate, rest))
+        numbers, cells, levels, multipliers, places, peaks = zip(*several, strict=True)
+        first, last = np.concatenate(numbers), map(np.concatenate, (places, peaks))
+        stacked = sp.vstack(multipliers, format="csr")
+        return cls(first, Cells.join(cells), np.concatenate(levels), stacked, *last)
 
     def take(self, rows: np.ndarray) -> "_Judged":
         return _Judged(self.numbers[rows], self.cells.take(rows), *(x[rows] for x in self[2:]))
@@ -60,12 +59,12 @@ class _Judged(NamedTuple):
 class _Tree:
     """The cells of one piece. `open` are the leaves that were above the goal when last asked."""
 
-    def __init__(self, expansion: Expansion, goal: float, budget: Budget) -> None:
-        self.expansion = expansion
+    def __init__(self, terms: Terms, goal: float, budget: Budget) -> None:
+        self._terms, self.expansion = terms, terms.expansion
         self.count, self._closed, self._closed_level = 0, list[_Judged](), -np.inf
         self._halved: list[tuple[np.ndarray, np.ndarray]] = []  # numbers and places, by round
-        whole = expansion.slices.whole
-        self.open = self._judged(whole, np.zeros((whole.size, expansion.count)), goal, budget)
+        whole = self.expansion.slices.whole
+        self.open = self._judged(whole, np.zeros((whole.size, *terms.shape)), goal, budget)
 
     @property
     def level(self) -> float:
@@ -84,9 +83,10 @@ class _Tree:
         chosen = self.open.take(order[:most])
         self._halved.append((chosen.numbers, chosen.places))
         halves = self.expansion.slices.halves(chosen.cells, chosen.places)
-        fresh = self._judged(halves, chosen.multipliers.repeat(2, axis=0), goal, budget)
+        theirs = chosen.multipliers.toarray().reshape(len(chosen.places), *self._terms.shape)
+        fresh = self._judged(halves, inherited(theirs, chosen.places), goal, budget)
         self.open = _Judged.join([self.open.take(order[most:]), fresh])
-        budget.work += _ROUND_SECONDS + _CELL_SECONDS / 50 * len(order)
+        budget.work += _ROUND_SECONDS + _SORT_SECONDS * len(order)
 
     def proof(self, nodes: np.ndarray) -> CellProof:
         """The tree, in the order of depth."""
@@ -101,29 +101,19 @@ class _Tree:
         order, leaves = np.concatenate(layers), _Judged.join([*self._closed, self.open])
         rows = np.zeros(self.count, int)
         rows[leaves.numbers] = np.arange(len(leaves.numbers))
-        multipliers = sp.csr_array(leaves.multipliers[rows[order[places[order] == LEAF]]])
+        multipliers = leaves.multipliers[rows[order[places[order] == LEAF]]]
         return CellProof(slices.axes, places[order], multipliers, nodes)
 
     def _judged(self, cells: Cells, start: np.ndarray, goal: float, budget: Budget) -> _Judged:
         """New cells, with multipliers no worse than `start`."""
-        expansion, widths = self.expansion, cells.high - cells.low
-        levels, multipliers = np.empty(cells.size), np.zeros_like(start)
-        centres, excesses = np.zeros_like(widths), np.zeros_like(widths)
-        for rows, which, heights, g in expansion.on(cells, expansion.lowest(cells) < _SLACK):
-            found = minimax(heights, g, start[rows[:, None], which], goal)
-            levels[rows], multipliers[rows[:, None], which] = found[:2]
-            high = found.levels > goal
-            total = heights[high] + (found.multipliers[high, None] @ g[high])[:, 0]
-            centres[rows[high]], excesses[rows[high]] = bernstein.excess(
-                total, expansion.degrees, found.columns[high], found.weights[high]
-            )
-            budget.work += _COEFFICIENT_SECONDS * (heights.size + 2 * g.size)
-        budget.work += _CELL_SECONDS * cells.size
+        levels, multipliers, centres, excesses = self._terms.tightened(cells, start, goal, budget)
+        widths = cells.high - cells.low
         scores = np.where(widths > _NARROWEST, excesses + _LEAST_EXCESS * widths**2, 0.0)
         places = np.where(scores.any(axis=1), scores.argmax(axis=1), LEAF)
         numbers, self.count = self.count + np.arange(cells.size), self.count + cells.size
         levels = np.nan_to_num(levels, nan=np.inf, posinf=np.inf)
-        return _Judged(numbers, cells, levels, multipliers, places, cells.low + widths * centres)
+        sparse = sp.csr_array(multipliers.reshape(cells.size, -1))
+        return _Judged(numbers, cells, levels, sparse, places, cells.low + widths * centres)
 
 
 class Subdivision:
@@ -147,7 +137,7 @@ class Subdivision:
         for piece, own in zip(instance.domain.pieces, axes, strict=True):
             expansion = Expansion.of(inequality, piece, own)
             assert expansion is not None
-            self._trees.append(_Tree(expansion, goal, budget))
+            self._trees.append(_Tree(Terms(expansion, piece), goal, budget))
             values = expansion.heights.coefficients.size * len(instance.regressors.span)
             budget.work += _ROUND_SECONDS + _VALUE_SECONDS * values
 

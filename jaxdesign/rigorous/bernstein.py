@@ -41,19 +41,32 @@ def are_positive(
     low: np.ndarray,
     high: np.ndarray,
     degrees: Sequence[int],
+    factors: np.ndarray,
 ) -> bool:
-    """Whether each row of `weights` combines the tensors to a polynomial >= 0 on its own box."""
-    roundings = len(tensors) + 1 + sum(degree + 2 for degree in degrees)
+    """Whether each row of `weights` combines the tensors to a polynomial >= 0 on its own box.
+
+    Each tensor is first multiplied by its factor, an index into 1, t₁, 1 − t₁, t₂, …, where t runs
+    from 0 to 1 across the box. Its degree on that axis must leave room for that.
+    """
+    roundings = 2 * len(tensors) + 1 + sum(degree + 2 for degree in degrees)
     step, sizes = max(_CHUNK // tensors.shape[1], 1), np.abs(tensors) + _FLOOR
     for start in range(0, len(weights), step):
-        rows = slice(start, start + step)
-        total, size = weights[rows] @ tensors, np.abs(weights[rows]) @ sizes + _FLOOR
-        for lows, highs, degree in zip(low[rows].T, high[rows].T, degrees, strict=True):
-            ends = zip(lows.tolist(), highs.tolist(), strict=True)
-            tables = np.array([_table(a, b, degree) for a, b in ends])
-            total = _contracted(total, tables)
-            size = _contracted(size, np.abs(tables).max(axis=2, keepdims=True, initial=1.0))
-        errors = roundings * _TWO_ROUNDOFFS * size
+        own, lows, highs = (array[start : start + step] for array in (weights, low, high))
+        total, errors = np.zeros((len(own), tensors.shape[1])), np.zeros((len(own), 1))
+        for factor in np.unique(factors).tolist():
+            terms = factors == factor
+            if not len(rows := np.flatnonzero(own[:, terms].any(axis=1))):
+                continue
+            shares = own[rows][:, terms]
+            part, size = shares @ tensors[terms], np.abs(shares) @ sizes[terms] + _FLOOR
+            for axis, degree in enumerate(degrees):
+                ends = zip(lows[rows, axis].tolist(), highs[rows, axis].tolist(), strict=True)
+                side = factor - 2 * axis if factor - 2 * axis in (1, 2) else 0
+                tables = np.array([_table(a, b, degree, side) for a, b in ends])
+                part = _contracted(part, tables)
+                size = _contracted(size, np.abs(tables).max(axis=2, keepdims=True, initial=1.0))
+            total[rows] += part
+            errors[rows] += roundings * _TWO_ROUNDOFFS * size
         if not (np.isfinite(total).all() and (total >= errors).all()):
             return False
     return True
@@ -64,11 +77,12 @@ def _contracted(stack: np.ndarray, tables: np.ndarray) -> np.ndarray:
     return (stack.reshape(len(stack), tables.shape[1], -1).mT @ tables).reshape(len(stack), -1)
 
 
-@lru_cache(maxsize=2**14)
-def _table(low: float, high: float, degree: int) -> np.ndarray:
-    """Row j has the Bernstein coefficients of Tⱼ on the interval."""
+@lru_cache(maxsize=2**15)
+def _table(low: float, high: float, degree: int, side: int) -> np.ndarray:
+    """Row j has the Bernstein coefficients on the interval of Tⱼ times 1, t or 1 − t, by `side`."""
     line = fmpq_poly([rational(low), rational(high) - rational(low)])
-    powers = [fmpq_poly(fmpz_poly.chebyshev_t(j))(line) for j in range(degree + 1)]
+    factor = fmpq_poly([[1], [0, 1], [1, -1]][side])
+    powers = [fmpq_poly(fmpz_poly.chebyshev_t(j))(line) * factor for j in range(degree + 1)]
     rows = fmpq_mat([[one[k] for k in range(degree + 1)] for one in powers])
     exact = (rows * _from_powers(degree)).entries()
     return np.array([_rounded(entry) for entry in exact]).reshape(degree + 1, -1)

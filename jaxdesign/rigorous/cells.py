@@ -1,9 +1,10 @@
 """A proof by subdivision. The stored tree halves a proved box, and on each of its leaves
 
-    slack  >=  slack − Σ μⱼ·gⱼ  >=  its least Bernstein coefficient  >=  0,
+    slack  >=  slack − Σ σⱼ·gⱼ  >=  its least Bernstein coefficient  >=  0,
 
-for the leaf's own μⱼ >= 0. The cells are in the coordinates s of the part's stored box. The tree
-has a root for each combination of the levels of the variables that it does not halve.
+where σⱼ is the leaf's own combination, with weights >= 0, of 1 and of the lines that run between 0
+and 1 across it. The cells are in the coordinates s of the part's stored box. The tree has a root
+for each combination of the levels of the variables that it does not halve.
 """
 
 from collections.abc import Mapping, Sequence
@@ -64,7 +65,8 @@ def prove(slack: Poly, stored: Stored, proof: Mapping[str, Any], factors: Factor
     check_size(size * count, _MOST_EXACT, "the number of coefficients on all the levels")
     leaves = _leaves(proof["splits"], count, [len(levels.get(axis, ())) for axis in axes])
     low, high = _corners(leaves, axes, levels, factors)
-    multipliers = _multipliers(proof, len(low), len(signed))
+    ways = 1 + 2 * len(halved)
+    multipliers = _multipliers(proof, len(low), len(signed), ways)
     for root, own in enumerate(product(*(levels[axis] for axis in fixed))):
         setting = dict(zip(fixed, own, strict=True))
         if any(setting[i] != first.setting[i] for i in part.categories) or not part.admits(setting):
@@ -78,12 +80,16 @@ def prove(slack: Poly, stored: Stored, proof: Mapping[str, Any], factors: Factor
         )
         rows = np.flatnonzero(leaves.roots == root)
         mu = multipliers[rows]
-        used = np.unique(mu.indices).tolist()
-        terms = [same, *(-factors.scaled(signed[j]).compose(*inside) for j in used)]
+        used = np.unique(mu.indices)
+        which, sides = (used // ways).tolist(), np.r_[0, used % ways]
+        terms = [same, *(-factors.scaled(signed[j]).compose(*inside) for j in which)]
         own_degrees = np.maximum(degrees, [int(same.degrees()[axis]) for axis in axes]).tolist()
+        for term, place in zip(terms, ((sides - 1) // 2).tolist(), strict=True):
+            if place >= 0 and term.degrees()[axes[place]] >= own_degrees[place]:
+                raise NotProved("a product on a cell has a higher degree than the cell")
         tensors = np.array([bernstein.tensor(one, axes, own_degrees) for one in terms])
         weights = np.c_[np.ones(len(rows)), np.maximum(mu[:, used].toarray(), 0.0)]
-        if not bernstein.are_positive(tensors, weights, low[rows], high[rows], own_degrees):
+        if not bernstein.are_positive(tensors, weights, low[rows], high[rows], own_degrees, sides):
             raise NotProved("a Bernstein coefficient on a cell exceeds the level")
 
 
@@ -147,10 +153,10 @@ def _outward(value: fmpq, side: int) -> float:
     return rounded if side * (rational(rounded) - value) >= 0 else nextafter(rounded, side * inf)
 
 
-def _multipliers(proof: Mapping[str, Any], leaves: int, count: int) -> sp.csr_array:
+def _multipliers(proof: Mapping[str, Any], leaves: int, count: int, ways: int) -> sp.csr_array:
     """A row for each leaf. Those of constraints that the space does not have are left out."""
     if len(proof["counts"]) != leaves:
         raise NotProved("the tree of cells is not whole")
     rows, known = np.arange(leaves).repeat(proof["counts"]), proof["constraints"] < count
-    places = rows[known], proof["constraints"][known]
-    return sp.csr_array((proof["multipliers"][known], places), shape=(leaves, count))
+    places = rows[known], (ways * proof["constraints"] + proof["factors"])[known]
+    return sp.csr_array((proof["multipliers"][known], places), shape=(leaves, count * ways))

@@ -55,7 +55,7 @@ def test_the_multipliers_reach_any_goal_that_a_linear_program_does(count):
     for row in range(len(p)):
         cost, ranges = np.eye(count + 1)[0], [(None, None)] + [(0, None)] * count
         least = linprog(cost, np.c_[-np.ones(40), g[row].T], -p[row], bounds=ranges).fun
-        found = minimax(p[row, None], g[row, None], np.zeros((1, count)), least + 1e-7)
+        found = minimax(p[row, None], g[row, None], np.eye(40), np.zeros((1, count)), least + 1e-7)
         assert (found.multipliers >= 0).all()
         assert found.levels[0] == pytest.approx((p[row] + found.multipliers[0] @ g[row]).max())
         assert found.levels[0] <= least + 1e-7
@@ -63,5 +63,7 @@ def test_the_multipliers_reach_any_goal_that_a_linear_program_does(count):
 
 def test_two_constraints_that_no_point_meets_together_empty_a_cell():
     t = np.linspace(0, 1, 5)
-    found = minimax(np.full((1, 5), 100.0), np.array([[t - 0.6, 0.4 - t]]), np.zeros((1, 2)), 1.0)
+    found = minimax(
+        np.full((1, 5), 100.0), np.array([[t - 0.6, 0.4 - t]]), np.eye(5), np.zeros((1, 2)), 1.0
+    )
     assert found.levels[0] <= 1

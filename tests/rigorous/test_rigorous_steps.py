@@ -53,7 +53,7 @@ def test_powers_are_written_in_chebyshev_polynomials():
 def is_positive(polynomial, low, high):
     tensors = bernstein.tensor(polynomial, [0, 1], [2, 2])[None]
     return bernstein.are_positive(
-        tensors, np.ones((1, 1)), np.array([low]), np.array([high]), [2, 2]
+        tensors, np.ones((1, 1)), np.array([low]), np.array([high]), [2, 2], np.zeros(1, int)
     )
 
 
