@@ -38,9 +38,13 @@ def default_device() -> Any:
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
-def device_memory(device: Any = None) -> float:
-    """Bytes. A CPU device has no limit but the machine's."""
-    return ((device or default_device()).memory_stats() or {}).get("bytes_limit") or math.inf
+def is_accelerator(device: Any) -> bool:
+    return bool(device.platform != "cpu")
+
+
+def device_memory() -> float:
+    """That of the default device, in bytes. A CPU device has no limit but the machine's."""
+    return (default_device().memory_stats() or {}).get("bytes_limit") or math.inf
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Lanes of members, sharded over devices that may belong to several processes.
+"""Lanes of members, sharded over this process's devices.
 
 A lane takes its members one after another, and each starts from the last. Arrays have the shape
 (lanes, steps, ...), and each device holds some of the lanes.
@@ -7,29 +7,31 @@ A lane takes its members one after another, and each starts from the last. Array
 import numbers
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxdesign import memory, runtime
 from jaxdesign.errors import InputError
 from jaxdesign.messages import quote
-from jaxdesign.solver.transforms import each
 
+STEPS = 32
 _AXIS = "lanes"
 _SHARDED, _REPLICATED = PartitionSpec(_AXIS), PartitionSpec()
-# An accelerator takes as many lanes as fit in this memory. A CPU device takes one.
-_MOST_LANES = 64
-_LANE_BYTES = 2**30
+# A lane's members are as far apart as there are lanes, and all lanes wait for the slowest. So an
+# accelerator takes only this many, and no more than leave each the second figure of members.
+_MOST_LANES, _FEWEST_STEPS = 64, 4
 
-Step = Callable[[Any, Any, Any], tuple[Any, Any]]  # (shared, carry, member) -> (carry, result)
+# (shared, carries, members) -> (carries, results), of which all but the first hold a device's lanes
+Step = Callable[[Any, Any, Any], tuple[Any, Any]]
 
 
-def read_devices(devices: Any) -> Mesh:
-    """The mesh of a count or a list of devices; by default, of this process's first."""
+def read_devices(devices: Any) -> list[Any]:
+    """A count or a list of devices; by default, JAX's default one."""
     if devices is None:
-        devices = jax.local_devices()[:1]
+        devices = [runtime.default_device()]
     elif isinstance(devices, numbers.Integral) and not isinstance(devices, bool):
         if not 1 <= int(devices) <= jax.device_count():
             raise InputError(
@@ -46,57 +48,66 @@ def read_devices(devices: Any) -> Mesh:
         raise InputError("devices must be distinct and of one platform.")
     if all(device.process_index != jax.process_index() for device in listed):
         raise InputError("devices must include one of this process. Pass jax.devices().")
-    return Mesh(np.array(listed), (_AXIS,))
+    return listed
 
 
-def lane_count(mesh: Mesh, bytes_each: int) -> int:
-    if mesh.devices.flat[0].platform == "cpu":
-        return mesh.size
-    return mesh.size * int(np.clip(_LANE_BYTES // bytes_each, 1, _MOST_LANES))
+class Lanes(NamedTuple):
+    mesh: Mesh
+    each: int  # on one device: a power of 2, so that few shapes are compiled
+
+    @classmethod
+    def of(cls, devices: list[Any], members: int) -> "Lanes":
+        """A CPU device takes one."""
+        most = _MOST_LANES if runtime.is_accelerator(devices[0]) else 1
+        each = min(max(members // (_FEWEST_STEPS * len(devices)), 1), most)
+        return cls(Mesh(np.array(devices), (_AXIS,)), 2 ** (each.bit_length() - 1))
+
+    def fitting(self, bytes_each: int) -> "Lanes":
+        too_many = self.each > 1 and not memory.fits(self.each * bytes_each)
+        return self.halved().fitting(bytes_each) if too_many else self
+
+    def halved(self) -> "Lanes":
+        return self._replace(each=self.each // 2)
+
+    @property
+    def capacity(self) -> int:
+        return self.mesh.size * self.each * STEPS
+
+    def deal(self, stack: np.ndarray) -> np.ndarray:
+        """Members go to the devices in turn, so that all get as many, and follow the same path."""
+        by_turn = stack.reshape(STEPS, self.each, self.mesh.size, *stack.shape[1:])
+        return by_turn.swapaxes(0, 2).reshape(-1, STEPS, *stack.shape[1:])
+
+    def pick_up(self, dealt: np.ndarray) -> np.ndarray:
+        by_device = dealt.reshape(self.mesh.size, self.each, *dealt.shape[1:])
+        return by_device.swapaxes(0, 2).reshape(-1, *dealt.shape[2:])
+
+    def place(self, tree: Any) -> Any:
+        """Arrays whose first axis is that of the lanes, on the devices."""
+        return jax.device_put(tree, NamedSharding(self.mesh, _SHARDED))
+
+    def repeat(self, tree: Any) -> Any:
+        """A copy for each lane."""
+        count = self.mesh.size * self.each
+        return self.place(jax.tree.map(lambda x: np.broadcast_to(x, (count, *np.shape(x))), tree))
+
+    def share(self, tree: Any) -> Any:
+        """A copy for each device."""
+        return jax.device_put(jax.tree.map(np.asarray, tree), NamedSharding(self.mesh, _REPLICATED))
+
+    def compiled(self, step: Step) -> Step:
+        """`along_lanes`, on each device. None waits for another."""
+        return _sharded(step, self.mesh)
 
 
-def over_lanes(step: Step) -> Callable[[Any, Any, Any], tuple[Any, Any]]:
-    """The step, scanned along each lane. Several lanes are batched, which is for accelerators."""
-
-    def lanes(shared: Any, *stacks: Any) -> tuple[Any, Any]:
-        return each(lambda lane: jax.lax.scan(partial(step, shared), *lane), stacks)
-
-    return lanes
+def along_lanes(step: Step, shared: Any, carries: Any, members: Any) -> tuple[Any, Any]:
+    turned = partial(jax.tree.map, lambda stack: stack.swapaxes(0, 1))
+    carries, results = jax.lax.scan(partial(step, shared), carries, turned(members))
+    return carries, turned(results)
 
 
 @cache
-def sharded(step: Step, mesh: Mesh) -> Callable[[Any, Any, Any], tuple[Any, Any]]:
-    """`over_lanes`, compiled for the mesh. No device waits for another."""
-    specs = (_REPLICATED, _SHARDED, _SHARDED)
-    return jax.jit(
-        jax.shard_map(
-            over_lanes(step), mesh=mesh, in_specs=specs, out_specs=_SHARDED, check_vma=False
-        )
-    )
-
-
-def scatter(tree: Any, mesh: Mesh, *, by_lane: bool = True) -> Any:
-    """Host arrays, which every process has alike, on the devices."""
-    sharding = NamedSharding(mesh, _SHARDED if by_lane else _REPLICATED)
-    tree = jax.tree.map(np.asarray, tree)
-    if sharding.is_fully_addressable:
-        return jax.device_put(tree, sharding)
-    return jax.tree.map(
-        lambda whole: jax.make_array_from_callback(whole.shape, sharding, whole.__getitem__), tree
-    )
-
-
-def gather(tree: Any, mesh: Mesh) -> Any:
-    """Sharded arrays, whole on the host of every process."""
-    if spans_processes(mesh):
-        tree = _replicate(mesh)(tree)
-    return jax.tree.map(np.asarray, tree)
-
-
-def spans_processes(mesh: Mesh) -> bool:
-    return len(mesh.local_devices) < mesh.size
-
-
-@cache
-def _replicate(mesh: Mesh) -> Callable[[Any], Any]:
-    return jax.jit(lambda tree: tree, out_shardings=NamedSharding(mesh, _REPLICATED))
+def _sharded(step: Step, mesh: Mesh) -> Step:
+    along, specs = partial(along_lanes, step), (_REPLICATED, _SHARDED, _SHARDED)
+    mapped = jax.shard_map(along, mesh=mesh, in_specs=specs, out_specs=_SHARDED, check_vma=False)
+    return jax.jit(mapped, compiler_options=runtime.QUICK_COMPILATION)

@@ -9,18 +9,17 @@ from jaxdesign.derivatives.stationary import CONVERGED, Active, Unknowns, newton
 from jaxdesign.geometry.region import ON_BOUNDARY
 from jaxdesign.model.instance import Instance
 
-_NEWTON_STEPS = 20
 _PIVOTS = 3
 
 
 def pivoted_newton(
-    instance: Instance, active: Active, start: Unknowns
+    instance: Instance, active: Active, start: Unknowns, steps: Array
 ) -> tuple[Active, Unknowns, Array]:
     """The active set and the solution reached, and whether that is admissible."""
 
     def attempt(carry: tuple) -> tuple:
         active, start, _, _, count = carry
-        found, valid = newton(instance, active, start, _NEWTON_STEPS)
+        found, valid = newton(instance, active, start, steps)
         constraints = jnp.where(valid, active.constraints, _revised(instance, active, found))
         changed = constraints != active.constraints
         found = found._replace(multipliers=jnp.where(changed, 0.0, found.multipliers))

@@ -1,9 +1,10 @@
-"""What a lane does with each member: move the last design to it, and then prove that design.
+"""What the lanes do with each member: move the last design to it, and then prove that design.
 
 The two are compiled apart, since one changes shape with the support and the other with the order.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,9 +17,12 @@ from jaxdesign.derivatives.stationary import Active, Unknowns, floor
 from jaxdesign.derivatives.template import Member, Template
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.identity import Identity
+from jaxdesign.solver.control import select
+from jaxdesign.solver.transforms import each
 
 # A lane that fails on this many members in a row leaves the rest to another representative.
 MISSES = 2
+_NEWTON_STEPS = 20
 
 
 class Lane(NamedTuple):
@@ -39,35 +43,46 @@ class Proved(NamedTuple):
     iterations: Any
 
 
-def move(_: None, lane: Lane, task: tuple[Instance, Array]) -> tuple[Lane, Any]:
-    """Newton's method from the lane's last design. The result is (Moved, whether it worked)."""
-    instance, wanted = task
+def move(_: None, lanes: Lane, tasks: tuple[Instance, Array]) -> tuple[Lane, Any]:
+    """Newton's method from each lane's last design. The result is (Moved, whether it worked)."""
 
-    def attempt(start: tuple[Active, Unknowns]) -> tuple[tuple[Active, Unknowns], Moved, Array]:
-        active, found, valid = pivoted_newton(instance, *start)
+    def attempt(start: tuple[Active, Unknowns], instance: Instance, tried: Array) -> tuple:
+        active, found, valid = pivoted_newton(instance, *start, tried * _NEWTON_STEPS)
         return (active, found), Moved(found.points, found.weights, floor(instance, found)), valid
 
-    return _attempt(attempt, lane, wanted)
+    return _attempt(attempt, lanes, *tasks)
 
 
 def certify(
-    shared: tuple[Template, Limits], lane: Lane, task: tuple[Member, Array, Array]
+    shared: tuple[Template, Limits], lanes: Lane, tasks: tuple[tuple[Member, Array], Array]
 ) -> tuple[Lane, Any]:
-    """The relaxation from the lane's last iterate. The result is (Proved, whether it worked)."""
-    (template, limits), (member, matrix, wanted) = shared, task
+    """The relaxation from each lane's last iterate. The result is (Proved, whether it worked)."""
+    template, limits = shared
 
-    def attempt(starts: Starts) -> tuple[Starts, Proved, Array]:
-        identity, reached, iterations, done = prove(template, member, matrix, starts, limits)
+    def attempt(starts: Starts, task: tuple[Member, Array], tried: Array) -> tuple:
+        own = limits._replace(iterations=tried * limits.iterations)
+        identity, reached, iterations, done = prove(template, *task, starts, own)
         return reached, Proved(identity, iterations), done
 
-    return _attempt(attempt, lane, wanted)
+    return _attempt(attempt, lanes, *tasks)
 
 
 def _attempt(
-    attempt: Callable[[Any], tuple[Any, Any, Array]], lane: Lane, wanted: Array
+    attempt: Callable[..., tuple], lanes: Lane, tasks: Any, wanted: Array
 ) -> tuple[Lane, Any]:
-    attempt, tried = jax.jit(attempt), wanted & (lane.misses < MISSES)  # traced only once
-    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, lane.start))
-    reached, result, worked = jax.lax.cond(tried, attempt, lambda _: nothing, lane.start)
-    start = jax.tree.map(lambda new, old: jnp.where(worked, new, old), reached, lane.start)
-    return Lane(start, jnp.where(worked, 0, lane.misses + tried)), (result, worked)
+    """Batched lanes all do what any of them does. So a step that none wants is skipped for all at
+    once, and an idle lane beside busy ones is allowed no iterations.
+    """
+
+    def one(own: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
+        reached, result, worked = attempt(*own)
+        worked &= own[2]
+        return select(worked, reached, own[0], jnp), result, worked
+
+    def skip(own: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
+        return own[0], *jax.tree.map(jnp.zeros_like, jax.eval_shape(every, own)[1:])
+
+    every = jax.jit(partial(each, one))  # traced only once
+    tried = wanted & (lanes.misses < MISSES)
+    start, result, worked = jax.lax.cond(tried.any(), every, skip, (lanes.start, tasks, tried))
+    return Lane(start, jnp.where(worked, 0, lanes.misses + tried)), (result, worked)

@@ -159,7 +159,7 @@ def linearise(function: Callable[[Array], Array], x: Array) -> tuple[Array, Arra
 
 
 def newton(
-    instance: Instance, active: Active, start: Unknowns, steps: int
+    instance: Instance, active: Active, start: Unknowns, steps: int | Array
 ) -> tuple[Unknowns, Array]:
     """The nearby solution, and whether it is a design whose multipliers have the right signs."""
     first, unflatten = flattened(start)

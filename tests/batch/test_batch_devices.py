@@ -45,7 +45,7 @@ def test_two_and_four_devices_of_one_process():
     assert_right(results["4"])
 
 
-def test_two_processes_on_loopback_both_get_every_design():
+def test_two_processes_that_round_differently_get_the_same_designs():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

@@ -1,6 +1,7 @@
 """Lowering for CUDA needs no GPU. It shows what would run there, and nothing about speed."""
 
 import re
+from functools import partial
 
 import jax
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import jaxdesign as jd
 from jaxdesign.batch import steps
-from jaxdesign.batch.devices import over_lanes
+from jaxdesign.batch.devices import along_lanes
 from jaxdesign.batch.proof import Limits, Starts
 from jaxdesign.derivatives.template import Member, Template
 from jaxdesign.relaxation.forms import node_hierarchy
@@ -63,6 +64,7 @@ def test_the_lanes_of_a_batch_are_taken_in_one_call(relaxation):
         return jax.tree.map(lambda x: np.broadcast_to(x, (*counts, *np.shape(x))), tree)
 
     lanes = repeated(steps.Lane(Starts(cold, cold), 0), MEMBERS)
-    members = repeated((member, np.eye(6), True), MEMBERS, 3)
+    members = repeated(((member, np.eye(6)), True), MEMBERS, 3)
     shared = template, Limits(1e-6, 100)
-    assert f"{MEMBERS}x2x15x15" in eigh_shapes(over_lanes(steps.certify), shared, lanes, members)
+    certify = partial(along_lanes, steps.certify)
+    assert f"{MEMBERS}x2x15x15" in eigh_shapes(certify, shared, lanes, members)
