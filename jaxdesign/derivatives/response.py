@@ -18,7 +18,7 @@ from jaxdesign.solver import admm
 from jaxdesign.solver.admm import Solution, State
 from jaxdesign.solver.operator import normal_matrix
 from jaxdesign.solver.program import Program
-from jaxdesign.solver.spectral import eigh, map_eigenvalues
+from jaxdesign.solver.spectral import eigh, map_spectra
 
 # The linearised optimality conditions are singular, because moments past the model's degree and
 # the duals are not unique. They are solved at two regularisations, which must agree.
@@ -63,7 +63,7 @@ def read_solution(member: Member, at: Coordinates, program: Program, solution: S
         log_value = criterion.log_scale - jnp.log(w.sum())
     else:
         # An optimal M may be singular. The Lagrangian's other terms cancel the first-order error.
-        lifted = map_eigenvalues(lambda e: jnp.maximum(e, solution.residual), matrix)
+        lifted = map_spectra(lambda e: jnp.maximum(e, solution.residual), matrix)
         log_value = criterion.local(jnp.linalg.cholesky(lifted).T, jnp).value
         log_value += _pairing(program.operator.blocks, program.operator.rows, solution)
     return Solved(solution, at, jnp.exp(log_value))

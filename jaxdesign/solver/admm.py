@@ -17,12 +17,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxdesign.solver.anderson import History
+from jaxdesign.solver.anderson import MEMORY, History
 from jaxdesign.solver.control import repeat, select, while_loop
 from jaxdesign.solver.objectives import Objective
-from jaxdesign.solver.operator import Point
+from jaxdesign.solver.operator import Operator, Point
+from jaxdesign.solver.precision import MOST_ERROR, Increments, rounded
 from jaxdesign.solver.program import Program
-from jaxdesign.solver.spectral import project_psd
+from jaxdesign.solver.spectral import map_spectra
 
 RELAXATION = 1.6
 # The stopping test, the penalty and the objective are attended to once in this many iterations.
@@ -57,11 +58,13 @@ class State(NamedTuple):
     balance: Any  # the penalty aims at ‖X‖ = balance · ‖Z‖/ρ
 
     @classmethod
-    def at(cls, program: Program, s: Any, rho: Any, w: Any) -> "State":
+    def at(
+        cls, program: Program, s: Any, rho: Any, w: Any, history: History | None = None
+    ) -> "State":
         """A start with no history, in NumPy or in JAX as s is."""
         xp = s.__array_namespace__()
         last, true = Step(s, s, xp.zeros_like(s), w), xp.ones((), bool)
-        history, balance = History.empty(len(s), xp), BALANCE * xp.ones(())
+        history, balance = history or History.empty(len(s), xp), BALANCE * xp.ones(())
         return cls(s, rho, program.objective, history, last, true, true, balance)
 
     @classmethod
@@ -77,10 +80,17 @@ class State(NamedTuple):
         return self._replace(objective=program.objective, history=history, fresh=true, plain=true)
 
     def moved(self, program: Program, w: Any) -> "State":
-        """The same duals, with the primal iterate carried over to w."""
-        s = self.last.s + _image(program, w) - _image(program, self.last.w)
-        objective = self.objective.fixed_at(program.operator.model.matrices(w))
-        return self.at(program._replace(objective=objective), s, self.rho, w)
+        """The same duals, with the primal iterate carried over to w.
+
+        The history is forgotten where it lies: it is far larger than all else.
+        """
+        s, old, rho, objective = jax.tree.map(
+            np.asarray, (self.last.s, self.last.w, self.rho, self.objective)
+        )
+        s = s + _image(program, w) - _image(program, old)
+        objective = objective.fixed_at(program.operator.model.matrices(w))
+        history = self.history._replace(used=np.zeros(MEMORY, bool))
+        return self.at(program._replace(objective=objective), s, rho, w, history)
 
 
 class Solution(NamedTuple):
@@ -95,10 +105,19 @@ class Solution(NamedTuple):
 
 
 def solve(
-    program: Program, state: State, tolerance: Any, limit: Any, xp: Any = jnp
+    program: Program,
+    state: State,
+    tolerance: Any,
+    limit: Any,
+    xp: Any = jnp,
+    *,
+    mixed: bool = False,
 ) -> tuple[Solution, State]:
-    """Iterate until the relative residual is below the tolerance, at most `limit` times."""
-    like = _Shapes.of(program, xp)
+    """Iterate until the relative residual is below the tolerance, at most `limit` times.
+
+    If the precision is `mixed`, only one product with A and its adjoint in a round is in float64.
+    """
+    like, rough = _Shapes.of(program, xp), rounded(program.operator) if mixed else None
 
     def unfinished(carry: tuple[State, Array, Array]) -> Array:
         _, residual, count = carry
@@ -106,9 +125,16 @@ def solve(
 
     def one_round(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
         state, _, count = carry
+        maps: Operator | Increments = program.operator
+        begun = state.last.s
+        if rough is not None:
+            target = _read(state, like.unpack(2 * state.last.x - state.last.s))
+            maps = Increments.at(program.operator, rough, target, program.cost / state.rho)
         length = xp.minimum(ROUND, limit - count)
-        state = repeat(partial(_iterate, program, like, xp), length, state, xp)
-        return *_adapt(like, state, xp), count + length
+        state = repeat(partial(_iterate, program, maps, like, xp), length, ROUND, state, xp)
+        # A round that converges fast ends on maps that are less accurate than its residual.
+        rounding = MOST_ERROR * xp.linalg.norm(state.last.s - begun) if mixed else 0.0
+        return *_adapt(like, state, rounding, xp), count + length
 
     start = (state, xp.array(xp.inf), xp.zeros((), int))
     state, residual, count = while_loop(unfinished, one_round, start, xp)
@@ -117,46 +143,61 @@ def solve(
     return Solution(state.last.w, duals.blocks, slope, duals.rows, residual, count), state
 
 
-def _iterate(program: Program, like: "_Shapes", xp: Any, state: State) -> State:
+def _iterate(
+    program: Program,
+    maps: Operator | Increments,
+    like: "_Shapes",
+    xp: Any,
+    state: State,
+    idle: Any,
+) -> State:
+    """An `idle` iteration only fills up a round, and leaves the iterate as it is."""
     last = state.last
     x = _pack(_prox(program, state, like.unpack(state.s), xp), xp)
-    w, y = _fit(program, state, like.unpack(2 * x - state.s))
+    w, y = _fit(program, maps, state, like.unpack(2 * x - state.s))
     new = Step(state.s, x, _pack(y, xp) - x, w)
     shrinks = new.error @ new.error <= SAFEGUARD**2 * (last.error @ last.error)
-    accept = state.fresh | state.plain | shrinks
+    accept = (state.fresh | state.plain | shrinks) & ~idle
     step = select(accept, new, last, xp)
     change = RELAXATION * (step.error - last.error)
-    history, correction = state.history.forget(~accept).extrapolate(
+    history, correction = state.history.forget(~(accept | idle)).extrapolate(
         RELAXATION * step.error, change, step.s - last.s + change, accept & ~state.fresh
     )
     s = step.s + RELAXATION * step.error + correction
-    return state._replace(s=s, history=history, last=step, fresh=xp.array(False), plain=~accept)
+    s, fresh, plain = select(idle, (state.s, state.fresh, state.plain), (s, idle, ~accept), xp)
+    return state._replace(s=s, history=history, last=step, fresh=fresh, plain=plain)
 
 
 def _prox(program: Program, state: State, s: Point, xp: Any) -> Point:
+    def shrink(values: Any) -> Any:
+        blocks, model = values
+        return tuple(xp.maximum(e, 0.0) for e in blocks), state.objective.prox(model, state.rho)
+
+    blocks, model = map_spectra(shrink, (s.blocks, s.model))
     rows = xp.where(program.is_equality, 0.0, xp.maximum(s.rows, 0.0))
-    return Point(
-        tuple(map(project_psd, s.blocks)),
-        state.objective.prox(s.model, state.rho),
-        xp.where(np.arange(len(rows)) < program.waived, s.rows, rows),
-    )
+    return Point(blocks, model, xp.where(np.arange(len(rows)) < program.waived, s.rows, rows))
 
 
-def _fit(program: Program, state: State, target: Point) -> tuple[Array, Point]:
+def _read(state: State, target: Point) -> Point:
+    return target._replace(model=state.objective.read(target.model, state.rho))
+
+
+def _fit(
+    program: Program, maps: Operator | Increments, state: State, target: Point
+) -> tuple[Array, Point]:
     """The w that minimises cost·w / ρ + ½ ‖Aw − target‖², and its image."""
-    operator, objective, rho = program.operator, state.objective, state.rho
-    right = operator.adjoint(target._replace(model=objective.read(target.model, rho)))
-    w = operator.solve(right - program.cost / rho, state.last.w)
-    image = operator.apply(w)
-    return w, image._replace(model=objective.write(image.model, target.model, rho))
+    right = maps.adjoint(_read(state, target)) - program.cost / state.rho
+    w = program.operator.solve(right, state.last.w)
+    image = maps.apply(w)
+    return w, image._replace(model=state.objective.write(image.model, target.model, state.rho))
 
 
-def _adapt(like: "_Shapes", state: State, xp: Any) -> tuple[State, Array]:
+def _adapt(like: "_Shapes", state: State, rounding: Any, xp: Any) -> tuple[State, Array]:
     """Refresh the objective and rebalance the penalty. Also return the relative residual."""
     last = state.last
     primal, dual = xp.linalg.norm(last.x), xp.linalg.norm(last.x - last.s)
     objective, drift = state.objective.refresh(like.unpack(last.x).model)
-    residual = xp.maximum(xp.linalg.norm(last.error), drift) / xp.minimum(primal, dual)
+    residual = xp.maximum(xp.linalg.norm(last.error) + rounding, drift) / xp.minimum(primal, dual)
     factor = xp.clip(state.balance * dual / primal, 0.1, 10.0)
     wanted = xp.clip(state.rho * factor, *PENALTY_RANGE)
     rescale = xp.abs(xp.log(wanted / state.rho)) > xp.log(IMBALANCE)

@@ -11,7 +11,10 @@ from jaxdesign.solver.control import put
 
 MEMORY = 20
 _RIDGE = 1e-10 * np.eye(MEMORY)
-_TINY = float(np.finfo(float).tiny)
+# A difference of 0 is scaled as if it had this square, so that its image stays within float32.
+_TINY = 1e-50
+# A longer history does not fit in the cache. Its images only steer, so they are kept in float32.
+_LONG = 20_000
 
 
 class History(NamedTuple):
@@ -20,13 +23,16 @@ class History(NamedTuple):
     residuals: Array  # (MEMORY, D): differences of r
     images: Array  # (MEMORY, D): differences of s + r
     gram: Array  # residuals @ residualsᵀ
-    used: Array  # (MEMORY,) bool
+    right: Array  # residuals @ r, for the last r
+    used: Any  # (MEMORY,) bool
     slot: Array
 
     @classmethod
     def empty(cls, size: int, xp: Any) -> "History":
-        residuals, images, gram = (xp.zeros((MEMORY, width)) for width in (size, size, MEMORY))
-        return cls(residuals, images, gram, xp.zeros(MEMORY, bool), xp.zeros((), int))
+        residuals = xp.zeros((MEMORY, size))
+        images = xp.zeros((MEMORY, size), np.float32 if size > _LONG else float)
+        gram, right = xp.zeros((MEMORY, MEMORY)), xp.zeros(MEMORY)
+        return cls(residuals, images, gram, right, xp.zeros(MEMORY, bool), xp.zeros((), int))
 
     def forget(self, condition: Array) -> "History":
         return self._replace(used=self.used & ~condition)
@@ -34,17 +40,23 @@ class History(NamedTuple):
     def extrapolate(
         self, residual: Array, residual_change: Array, image_change: Array, valid: Array
     ) -> tuple["History", Array]:
-        """Record a difference if it is valid, and return the correction to the plain step."""
+        """Record a difference if it is valid, and return the correction to the plain step.
+
+        `residual_change` leads from the last call's residual to this one, valid or not.
+        """
         xp = residual.__array_namespace__()
-        scale = 1 / xp.sqrt(residual_change @ residual_change + _TINY)
-        residuals = put(self.residuals, self.slot, scale * residual_change)
-        images = put(self.images, self.slot, scale * image_change)
-        used, overlap = put(self.used, self.slot, valid), residuals @ (scale * residual_change)
+        length = xp.sqrt(residual_change @ residual_change + _TINY)
+        unit = residual_change / length
+        residuals = put(self.residuals, self.slot, unit)
+        images = put(self.images, self.slot, (image_change / length).astype(self.images.dtype))
+        used, overlap = put(self.used, self.slot, valid), residuals @ unit
         gram = put(put(self.gram, self.slot, overlap), (slice(None), self.slot), overlap)
+        # R·r = R·(last r) + R·change, which spares a second pass over the history.
+        right = put(self.right + length * overlap, self.slot, unit @ residual)
         system = xp.where(used & used[:, None], gram, 0.0) + _RIDGE
-        mix = _solve(system, xp.where(used, residuals @ residual, 0.0))
+        mix = _solve(system, xp.where(used, right, 0.0)).astype(images.dtype)
         slot = (self.slot + valid) % MEMORY
-        return History(residuals, images, gram, used, slot), -(mix @ images)
+        return History(residuals, images, gram, right, used, slot), -(mix @ images)
 
 
 def _solve(system: Any, right: Any) -> Any:

@@ -19,12 +19,16 @@ def while_loop(going: Callable[[T], Any], step: Callable[[T], T], carry: T, xp: 
     return carry
 
 
-def repeat(step: Callable[[T], T], count: Any, carry: T, xp: Any) -> T:
+def repeat(step: Callable[[T, Any], T], count: Any, most: int, carry: T, xp: Any) -> T:
+    """`count` steps. A device takes `most`, and tells each whether it is idle.
+
+    If the length of the loop were traced, an accelerator would wait for the host at every step.
+    """
     if xp is not np:
-        traced: T = jax.lax.fori_loop(0, count, lambda _, own: step(own), carry)
+        traced: T = jax.lax.fori_loop(0, most, lambda i, own: step(own, i >= count), carry)
         return traced
     for _ in range(count):
-        carry = step(carry)
+        carry = step(carry, np.False_)
     return carry
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from jax import Array
 
 from jaxdesign.solver.control import select
-from jaxdesign.solver.spectral import map_eigenvalues, project_psd
 
 # Keeps the anchor invertible where the optimum is singular.
 _ANCHOR_RIDGE = 1e-13
@@ -31,7 +30,8 @@ class Objective(Protocol):
     def start(self, matrix: Any) -> Any:
         """A block that suits the guess M, in NumPy or in JAX as M is."""
 
-    def prox(self, block: Array, rho: Array) -> Array: ...
+    def prox(self, values: Array, rho: Array) -> Array:
+        """The prox keeps the eigenvectors of the block, so it is given its eigenvalues alone."""
 
     def read(self, block: Array, rho: Array) -> Array: ...
 
@@ -65,15 +65,11 @@ class LogDet(_Exact):
     def start(self, matrix: Any) -> Any:
         return matrix - np.eye(matrix.shape[-1])
 
-    def prox(self, block: Array, rho: Array) -> Array:
+    def prox(self, values: Array, rho: Array) -> Array:
         """Each eigenvalue e goes to (e + √(e² + 4/ρ)) / 2, in a form that does not cancel."""
-        xp = block.__array_namespace__()
-
-        def root(e: Array) -> Array:
-            size = xp.abs(e) + xp.sqrt(e * e + 4 / rho)
-            return xp.where(e > 0, size / 2, 2 / (rho * size))
-
-        return map_eigenvalues(root, block)
+        xp = values.__array_namespace__()
+        size = xp.abs(values) + xp.sqrt(values * values + 4 / rho)
+        return xp.where(values > 0, size / 2, 2 / (rho * size))
 
     def read(self, block: Array, rho: Array) -> Array:
         return block
@@ -96,9 +92,9 @@ class Floor(_Exact):
     def start(self, matrix: Any) -> Any:
         return matrix - self.floor
 
-    def prox(self, block: Array, rho: Array) -> Array:
-        xp = block.__array_namespace__()
-        return map_eigenvalues(lambda e: xp.minimum(xp.maximum(e, 0.0), self.headroom), block)
+    def prox(self, values: Array, rho: Array) -> Array:
+        xp = values.__array_namespace__()
+        return xp.minimum(xp.maximum(values, 0.0), self.headroom)
 
     def read(self, block: Array, rho: Array) -> Array:
         return block + self.floor
@@ -122,8 +118,8 @@ class Bordered(_Exact):
         border, xp = self.border, matrix.__array_namespace__()
         return xp.block([[matrix, border], [border.mT, border.mT @ border]])
 
-    def prox(self, block: Array, rho: Array) -> Array:
-        return project_psd(block)
+    def prox(self, values: Array, rho: Array) -> Array:
+        return values.__array_namespace__().maximum(values, 0.0)
 
     def read(self, block: Array, rho: Array) -> Array:
         p = self.border.shape[-2]
@@ -201,8 +197,8 @@ class Separable(_Exact):
     def start(self, matrix: Any) -> Any:
         return tuple(part.start(one) for part, one in zip(self.parts, matrix, strict=True))
 
-    def prox(self, block: Any, rho: Array) -> Any:
-        return tuple(part.prox(one, rho) for part, one in zip(self.parts, block, strict=True))
+    def prox(self, values: Any, rho: Array) -> Any:
+        return tuple(part.prox(one, rho) for part, one in zip(self.parts, values, strict=True))
 
     def read(self, block: Any, rho: Array) -> Any:
         return tuple(part.read(one, rho) for part, one in zip(self.parts, block, strict=True))

@@ -12,7 +12,8 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,7 +21,9 @@ import numpy as np
 from jaxdesign.runtime import QUICK_COMPILATION
 from jaxdesign.solver import admm
 from jaxdesign.solver.admm import ROUND, Solution, State, Step
+from jaxdesign.solver.anderson import History
 from jaxdesign.solver.operator import Inverse
+from jaxdesign.solver.precision import gains_from_single
 from jaxdesign.solver.program import Program
 
 _STRETCH = 1.0
@@ -32,7 +35,16 @@ _STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
 # Weights alone, on points that an ascent has placed, come about this near to an optimum.
 _COARSE = 5e-5
 
-_solve = jax.jit(admm.solve, compiler_options=QUICK_COMPILATION)
+
+@partial(
+    jax.jit, static_argnames="mixed", donate_argnames="history", compiler_options=QUICK_COMPILATION
+)
+def _solve(
+    program: Program, state: State, history: History, tolerance: Any, limit: Any, mixed: bool
+) -> tuple[Solution, State]:
+    """The history comes apart from the state, so that it can be overwritten and not copied."""
+    with jax.default_matmul_precision("highest"):  # Accelerators would round float32 further.
+        return admm.solve(program, state._replace(history=history), tolerance, limit, mixed=mixed)
 
 
 @dataclass
@@ -90,7 +102,7 @@ class Run:
 
     def move(self, w: np.ndarray) -> None:
         """Go on from these unknowns, keeping the duals."""
-        self._state = jax.tree.map(np.asarray, self._state).moved(self._host, w)
+        self._state = self._state.moved(self._host, w)
 
     def advance(
         self,
@@ -126,9 +138,16 @@ class Run:
         placed: Program = jax.device_put(self._host)
         return placed
 
+    @cached_property
+    def _mixed(self) -> bool:
+        return gains_from_single(self._host.operator)
+
     def _stretch(self, tolerance: np.float64, count: np.int64) -> Solution:
         if self.iterations >= self._on_host:
-            solution, self._state = _solve(self._on_device, self._state, tolerance, count)
+            state, history = self._state._replace(history=None), self._state.history  # type: ignore[arg-type]
+            solution, self._state = _solve(
+                self._on_device, state, history, tolerance, count, self._mixed
+            )
             on_host: Solution = jax.tree.map(np.asarray, solution)
             return on_host
         count = np.minimum(count, self._on_host - self.iterations)

@@ -39,9 +39,11 @@ def relaxation():
     return node_hierarchy(PROBLEM._source(None), np.random.default_rng(0)).relaxation(5)
 
 
-def test_a_single_solve_takes_equal_blocks_in_one_call(relaxation):
+@pytest.mark.parametrize("mixed", [False, True])
+def test_a_single_solve_takes_all_five_matrices_in_one_call(relaxation, mixed):
     start = admm.State.start(relaxation.program, relaxation.reference)
-    assert "2x15x15" in eigh_shapes(admm.solve, relaxation.program, start, 1e-8, 100)
+    solve = partial(admm.solve, mixed=mixed)
+    assert eigh_shapes(solve, relaxation.program, start, 1e-8, 100) == {"5x21x21"}
 
 
 def test_batched_and_differentiated_relaxations_take_all_members_in_one_call():
@@ -51,7 +53,7 @@ def test_batched_and_differentiated_relaxations_take_all_members_in_one_call():
         out = relaxed({"r": r})
         return out.value + out.information_matrix.sum()
 
-    assert f"{MEMBERS}x2x15x15" in eigh_shapes(jax.vmap(jax.value_and_grad(loss)), radii)
+    assert f"{MEMBERS}x5x21x21" in eigh_shapes(jax.vmap(jax.value_and_grad(loss)), radii)
 
 
 def test_the_lanes_of_a_batch_are_taken_in_one_call(relaxation):
@@ -67,4 +69,4 @@ def test_the_lanes_of_a_batch_are_taken_in_one_call(relaxation):
     members = repeated(((member, np.eye(6)), True), MEMBERS, 3)
     shared = template, Limits(1e-6, 100)
     certify = partial(along_lanes, steps.certify)
-    assert f"{MEMBERS}x2x15x15" in eigh_shapes(certify, shared, lanes, members)
+    assert f"{MEMBERS}x5x21x21" in eigh_shapes(certify, shared, lanes, members)

@@ -1,14 +1,16 @@
 """The solver alone, on moment problems over [-1, 1] whose answers are known."""
 
+import jax
 import numpy as np
 import pytest
 from numpy.polynomial import chebyshev
 
-from jaxdesign.solver import run
+from jaxdesign.solver import admm, anderson, precision, run
 from jaxdesign.solver.objectives import Bordered, Floor, LogDet
 from jaxdesign.solver.operator import Blocks, Outer, dense_operator
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.run import Budget, Run
+from jaxdesign.solver.spectral import eigh_together
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -85,3 +87,55 @@ def test_python_regains_control_between_stretches_which_do_not_change_the_answer
     assert np.array_equal(Run(program(LogDet()), UNIFORM, budget, 2000).advance(1e-10).w, whole.w)
     assert len(seen) > 1
     assert sum(seen) == whole.iterations
+
+
+@pytest.fixture
+def on_device(monkeypatch):
+    monkeypatch.setattr(run, "_COMPILATION", 0.0)
+
+
+def test_a_round_has_a_fixed_length_on_the_device_and_its_spare_steps_change_nothing(monkeypatch):
+    data = program(LogDet())
+    on_host = Run(data, UNIFORM, Budget(), 3).advance(0.0)
+    monkeypatch.setattr(run, "_COMPILATION", 0.0)
+    compiled = Run(data, UNIFORM, Budget(), 3).advance(0.0)
+    assert compiled.iterations == 3
+    np.testing.assert_allclose(compiled.w, on_host.w, atol=1e-9)
+    traced = str(jax.make_jaxpr(admm.solve)(data, admm.State.start(data, UNIFORM), 0.0, 3))
+    assert traced.count("while[") == 1
+
+
+@pytest.mark.usefixtures("on_device")
+def test_a_move_leaves_the_history_on_the_device():
+    solve = Run(program(LogDet()), UNIFORM, Budget(), 2000)
+    solve.advance(1e-2)
+    solve.move(UNIFORM)
+    assert isinstance(solve._state.history.residuals, jax.Array)
+    assert solve.advance(1e-10).w @ NODES**2 == pytest.approx(2 / 3, abs=1e-8)
+
+
+@pytest.mark.usefixtures("on_device")
+def test_maps_in_float32_still_reach_the_accuracy_of_float64(monkeypatch):
+    monkeypatch.setattr(precision, "_WORTHWHILE", 0.0)
+    monkeypatch.setattr(anderson, "_LONG", 0)
+    data = program(LogDet())
+    assert precision.gains_from_single(data.operator)
+    solution = Run(data, UNIFORM, Budget(), 2000).advance(1e-12)
+    np.testing.assert_allclose(solution.w @ NODES[:, None] ** [1, 2], [0, 2 / 3], atol=1e-11)
+
+
+def test_float32_is_not_used_on_nodes_that_nearly_coincide(monkeypatch):
+    monkeypatch.setattr(precision, "_WORTHWHILE", 0.0)
+    v = chebyshev.chebvander(np.r_[NODES[:4], NODES[3] + 3e-7], 2)
+    blocks = (Blocks(v[None], np.ones((1, 5)), None),)
+    assert not precision.gains_from_single(dense_operator(blocks, Outer(v), np.zeros((0, 5))))
+
+
+def test_padded_matrices_keep_their_eigenvalues_and_vectors():
+    rng = np.random.default_rng(0)
+    stacks = [1e3 * rng.normal(size=shape) for shape in [(2, 4, 4), (5, 5), (3, 1, 1)]]
+    stacks = [*(stack + stack.mT for stack in stacks), np.zeros((1, 3, 3))]
+    for stack, (values, vectors) in zip(stacks, jax.jit(eigh_together)(stacks), strict=True):
+        np.testing.assert_allclose(values, np.linalg.eigvalsh(stack), atol=1e-9)
+        np.testing.assert_allclose(stack @ vectors, vectors * values[..., None, :], atol=1e-9)
+        np.testing.assert_allclose(np.linalg.norm(vectors, axis=-2), 1)
