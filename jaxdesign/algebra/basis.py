@@ -4,6 +4,7 @@ Monomials are never used: their conditioning grows exponentially with the degree
 """
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 from math import comb
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ import numpy as np
 # A direction with a smaller singular value vanishes on the cloud: an equality removes it.
 VANISHING = 1e-9
 _COMPLEX_STEP = 1e-30
+
+_Columns = tuple[np.ndarray, np.ndarray]  # polynomials on a cloud, and their parities
 
 
 class Basis(NamedTuple):
@@ -40,18 +43,41 @@ class Basis(NamedTuple):
         u = (cloud - mean) @ linear
         previous, current, steps = np.ones((len(cloud), 1)), u, list[np.ndarray]()
         for t in range(2, degree + 1):
-            products, known = _products(u, current), np.hstack([current, previous])
-            overlap = known.T @ products / len(cloud)
-            fresh = products - known @ overlap
-            correction = known.T @ fresh / len(cloud)
-            fresh -= known @ correction
             room = comb(u.shape[1] + t - 1, t)
             if most:
                 room = min(room, most(t) - 1 - u.shape[1] - sum(step.shape[1] for step in steps))
-            mix = _whitening(fresh / root, max(room, 0))
-            steps.append(np.vstack([mix, -(overlap + correction) @ mix]))
-            previous, current = current, fresh @ mix
+            step, fresh = _lanczos(_products(u, current), np.hstack([current, previous]), room)
+            steps.append(step)
+            previous, current = current, fresh
         return cls(mean, linear, tuple(steps))
+
+    @classmethod
+    def symmetric(cls, cloud: np.ndarray, degree: int, variables: np.ndarray) -> "Basis":
+        """The same on a cloud and its mirror images, such that each polynomial has a parity.
+
+        A parity has one bit for each reflection that changes the sign. `variables` has those of
+        the coordinates. Polynomials of different parities are orthogonal, so no image is needed.
+        """
+        mean = np.where(variables, 0.0, cloud.mean(0))
+        centred, ones = cloud - mean, (np.ones((len(cloud), 1)), np.zeros(1, int))
+        step, u, linear = _by_parity((centred, variables), ones, variables)
+        first, previous, current, steps = step[:-1], ones, (u, linear), []
+        for t in range(2, degree + 1):
+            products = _products(u, current[0]), (linear[:, None] ^ current[1]).ravel()
+            known = np.hstack([current[0], previous[0]]), np.r_[current[1], previous[1]]
+            factors = np.array([*combinations_with_replacement(variables.tolist(), t)])
+            step, *fresh = _by_parity(products, known, np.bitwise_xor.reduce(factors, axis=1))
+            steps.append(step)
+            previous, current = current, (fresh[0], fresh[1])
+        return cls(mean, first, tuple(steps))
+
+    def parities(self, variables: np.ndarray) -> np.ndarray:
+        """Those of a `symmetric` basis: each polynomial has that of all that it is made of."""
+        layers = [np.zeros(1, int), variables[np.abs(self.linear).argmax(axis=0)]]
+        for step in self.steps:
+            inputs = np.r_[(layers[1][:, None] ^ layers[-1]).ravel(), layers[-1], layers[-2]]
+            layers.append(inputs[np.abs(step).argmax(axis=0)])
+        return np.concatenate(layers)
 
     @property
     def degree(self) -> int:
@@ -92,8 +118,39 @@ class Basis(NamedTuple):
         return (fit @ (z.T[:, :, None] * values)) * (rise <= 1), (fit @ slopes) * (rise < 0)
 
 
+def coefficients(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Those of other polynomials, by least squares at points that determine the basis."""
+    axes, triangle = np.linalg.qr(values)
+    return np.linalg.solve(triangle, axes.T @ others)
+
+
 def _products(u: Any, layer: Any) -> Any:
     return (u[:, :, None] * layer[:, None, :]).reshape(len(u), u.shape[1] * layer.shape[1])
+
+
+def _lanczos(products: np.ndarray, known: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray]:
+    """A step from [products, known] to at most `room` new orthonormal columns; and those."""
+    overlap = known.T @ products / len(known)
+    fresh = products - known @ overlap
+    correction = known.T @ fresh / len(known)
+    fresh -= known @ correction
+    mix = _whitening(fresh / np.sqrt(len(known)), max(room, 0))
+    return np.vstack([mix, -(overlap + correction) @ mix]), fresh @ mix
+
+
+def _by_parity(
+    products: _Columns, known: _Columns, monomials: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`_lanczos` for each parity, with room for as many as `monomials` lists; and the parities."""
+    steps, columns, parities = [], [], []
+    for parity, room in zip(*np.unique(monomials, return_counts=True), strict=True):
+        new, old = products[1] == parity, known[1] == parity
+        own, fresh = _lanczos(products[0][:, new], known[0][:, old], room)
+        steps.append(np.zeros((len(new) + len(old), own.shape[1])))
+        steps[-1][np.r_[new, old]] = own
+        columns.append(fresh)
+        parities += [parity] * own.shape[1]
+    return np.hstack(steps), np.hstack(columns), np.array(parities, int)
 
 
 def _whitening(columns: np.ndarray, most: int) -> np.ndarray:

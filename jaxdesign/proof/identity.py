@@ -5,12 +5,14 @@ may turn slightly indefinite. A small multiple of an interior identity, one whos
 definite, then repairs it, at the price of a slightly higher level.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxdesign.algebra.basis import coefficients
 from jaxdesign.proof.nodes import NodeProof
 from jaxdesign.relaxation.layout import Layout
 from jaxdesign.relaxation.nodes import NodeRelaxation
@@ -40,18 +42,22 @@ def read_identity(
 ) -> Identity:
     """The iterate's duals, with `reward`·I added to the dual of M and to each σ₀'s Gram matrix."""
     at, layouts, w = relaxation.coordinates, relaxation.layouts, solution.w
-    slope = solution.slope + reward * xp.eye(len(solution.slope))
+    slope = jax.tree.map(lambda own: own + reward * xp.eye(own.shape[-1]), solution.slope)
     total = relaxation.program.operator.adjoint(Point(solution.grams, slope, solution.multipliers))
     total = total + reward * relaxation.trace(xp)
     level = w @ total / w.sum()
-    grams = [[xp.zeros((1, *one.vectors.shape[1:] * 2))] * len(one.stacks) for one in layouts]
+    found: dict[tuple[int, int], dict[int, Any]] = defaultdict(dict)
     for places, whitenings, stacks in zip(at.places, at.blocks, solution.grams, strict=True):
-        for (part, index), whitening in zip(places, whitenings, strict=True):
+        for (part, index, parity), whitening in zip(places, whitenings, strict=True):
             own, stacks = stacks[: len(whitening)], stacks[len(whitening) :]
-            grams[part][index] = whitening @ own @ whitening.mT
+            found[part, index][parity] = whitening @ own @ whitening.mT
+    grams = [[xp.zeros((1, *one.vectors.shape[1:] * 2))] * len(one.stacks) for one in layouts]
+    for (part, index), blocks in found.items():
+        size = len(layouts[part].stacks[index].fading)
+        grams[part][index] = layouts[part].joined([blocks[k] for k in sorted(blocks)], size)
     for own, layout, values in zip(grams, layouts, relaxation.by_part(total), strict=True):
         own[0] = own[0] + reward * xp.eye(layout.vectors.shape[1]) + layout.absorb(level - values)
-    dual = at.model @ slope @ at.model.T
+    dual = at.model @ relaxation.whole(slope) @ at.model.T
     return Identity(level, dual, solution.multipliers * at.rows, tuple(map(tuple, grams)))
 
 
@@ -66,7 +72,8 @@ def interior_program(relaxation: NodeRelaxation, xp: Any = np) -> tuple[Program,
         relaxation.trace(xp),
     )
     reward = p / (trace @ relaxation.reference)
-    cost = -reward * (trace + operator.model.adjoint(xp.eye(p), len(trace)))
+    units = tuple(np.tile(np.eye(own.shape[1]), (len(own), 1, 1)) for own in relaxation.columns)
+    cost = -reward * (trace + operator.model.adjoint(units or xp.eye(p), len(trace)))
     return with_cost(relaxation.program, cost, p, xp), reward
 
 
@@ -89,7 +96,8 @@ def plain_interior(relaxation: NodeRelaxation) -> Identity | None:
     (layout, *others), turn = relaxation.layouts, relaxation.whitening
     if others or layout.vectors.shape[1] != len(turn):
         return None
-    mix = np.linalg.lstsq(layout.vectors, relaxation.instance.regressors(layout.nodes) @ turn)[0]
+    z = layout.cloud if layout.fold else layout.nodes
+    mix = coefficients(layout.basis(z), relaxation.instance.regressors(z)) @ turn
     grams = [np.zeros((len(one.factors), *one.fading.shape * 2)) for one in layout.stacks]
     grams[0] = (mix @ mix.T)[None]
     return Identity(0.0, -turn @ turn.T, 0 * relaxation.row_scales, (tuple(grams),))
@@ -115,6 +123,8 @@ def shortfall(identity: Identity, frames: list[Any], xp: Any = np) -> Any:
 def node_proofs(identity: Identity, layouts: tuple[Layout, ...]) -> tuple[NodeProof, ...]:
     """The right-hand sides, as a certificate holds them."""
     return tuple(
-        NodeProof(one.basis, one.nodes, tuple(one.orders), tuple(g for own in stacks for g in own))
+        NodeProof(
+            one.basis, one.proof_nodes, tuple(one.orders), tuple(g for own in stacks for g in own)
+        )
         for one, stacks in zip(layouts, identity.grams, strict=True)
     )

@@ -8,6 +8,7 @@ holds at nodes that determine every polynomial of that degree on the part's vari
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg as sl
 
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.criteria.base import psd_root
@@ -106,9 +107,8 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
         return v / np.sqrt(scale)[:, None], (level - np.sum(terms, 0)) / scale, size / scale
 
     v, misfit, size = sides(proof.nodes)
-    kernel = (v @ v.T) ** 2
-    least = np.linalg.eigvalsh(kernel)[0] - CAUTION * len(kernel) * EPSILON
-    if not least > 0:
+    kernel, moved = (v @ v.T) ** 2, 0.0
+    if (factor := _cholesky(kernel, 0.0)) is None:
         return False
     # The misfit is nearly the zero polynomial, so a second evaluation one bit away differs from
     # the first by rounding alone.
@@ -116,16 +116,13 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
     noise = np.abs(other - misfit) + EPSILON * size
     off = np.abs(piece.region.distances(proof.nodes)[0][:, piece.region.equality])
     noise += off.max(axis=1, initial=0.0) * size * proof.basis.degree**2
-    correction = (v.T * np.linalg.solve(kernel, misfit)) @ v
+    correction = (v.T * sl.lapack.dpotrs(factor, misfit, lower=1)[0]) @ v
     noise += np.abs(((v @ correction) * v).sum(1) - misfit)
     if piece.region.is_curved:
         # On a nearly flat arc the basis is steep across it, so the nodes count where they should
         # be. Each row vvᵀ moves by at most 2‖Δv‖, and √λ by at most the norm of all that.
         exact, other, _ = sides(onto_variety(piece.region, proof.nodes))
         moved = 2 * max(np.linalg.norm(exact - v), np.linalg.norm(nudged - v))
-        if not np.sqrt(least) > moved:
-            return False
-        least = (np.sqrt(least) - moved) ** 2
         # This is measured and not estimated, so it needs half the caution.
         noise = np.maximum(noise, np.abs(((exact @ correction) * exact).sum(1) - other) / 2)
     if (fresh := _other_points(instance, piece, proof.basis)) is not None:
@@ -133,5 +130,16 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
         if not (np.abs(((v @ correction) * v).sum(1) - misfit) <= _SAME_IDENTITY * size).all():
             return False
     values = np.linalg.eigvalsh(first + correction)
-    allowance = np.linalg.norm(noise) / np.sqrt(least) + len(first) * EPSILON * abs(values[-1])
-    return bool(values[0] >= CAUTION * allowance + UNDERFLOW)
+    room = (values[0] - UNDERFLOW) / CAUTION - len(first) * EPSILON * abs(values[-1])
+    # It takes ‖noise‖ / (√λ − moved) <= room. One factorisation shows whether λ is that large.
+    least = (np.linalg.norm(noise) / room + moved) ** 2 + CAUTION * len(kernel) * EPSILON
+    return bool(room > 0) and _cholesky(kernel, least) is not None
+
+
+def _cholesky(matrix: np.ndarray, shift: float) -> np.ndarray | None:
+    """The lower factor of matrix − shift·I; None unless that is positive definite."""
+    shifted = matrix.copy().T
+    shifted[np.diag_indices(len(matrix))] -= shift
+    factor, failed = sl.lapack.dpotrf(shifted, lower=1, overwrite_a=1, clean=0)
+    # Some builds of LAPACK let a NaN pass. It always reaches the diagonal.
+    return None if failed or not np.isfinite(factor.diagonal()).all() else factor

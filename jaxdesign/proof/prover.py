@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from jaxdesign.proof import identity as identities
 from jaxdesign.proof.certificate import NO_BOUND, Bound, checked_bound, lifted
 from jaxdesign.proof.identity import WELL_INSIDE, Identity
 from jaxdesign.relaxation.nodes import NodeRelaxation
-from jaxdesign.solver.admm import Solution
+from jaxdesign.solver.admm import ROUND, Solution
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.relay import Relay
 from jaxdesign.solver.run import Budget
@@ -23,8 +24,9 @@ from jaxdesign.solver.run import Budget
 AIM = 0.95
 # Room for the check's rounding, as a share of the level. The first that passes is kept.
 _MARGINS = (1e-9, 3e-8, 1e-6, 1e-4, 1e-2)
-# More of the interior identity also lifts the dual's small eigenvalues, which can pay.
-_MULTIPLES = (1.0, 3.0, 10.0)
+# More of the interior identity also lifts the dual's small eigenvalues, which can pay. Even
+# the least leaves some room, which after a rough solve is all that the check needs.
+_MULTIPLES = (1.05, 3.0, 10.0)
 _ROOM = 1e-13  # of the level. With less in σ₀, the check is sure to refuse an identity.
 _INTERIOR_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
 _INTERIOR_ITERATIONS = 1000
@@ -154,8 +156,9 @@ def solve_interior(
     """Solve just until `read` finds room: it gives an identity, and the share of the reward."""
     own = budget.extended(GRACE)
     run, interior = Relay(program, start, own, _INTERIOR_ITERATIONS, head_start), None
-    for tolerance in _INTERIOR_TOLERANCES:
-        solution = run.advance(tolerance, None)
+    # One round of ADMM often leaves room already, and at a lower level than the optimum's.
+    finer = (run.advance(tolerance, None) for tolerance in _INTERIOR_TOLERANCES)
+    for solution in chain([run.sharpen(0.0, ROUND)], finer):
         if np.isnan(solution.residual):
             break
         found, room = read(solution)

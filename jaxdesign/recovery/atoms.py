@@ -63,12 +63,13 @@ def _atoms(layout: Layout, w: np.ndarray, order: int, rank: int) -> tuple[np.nda
     n = layout.nodes.shape[1]
     if not rank:
         return np.zeros((0, n)), np.zeros(0)
-    v = layout.vectors[:, : layout.basis.size(order)]
-    values, axes = np.linalg.eigh((v.T * w) @ v)
-    q = v @ (axes[:, -rank:] / np.sqrt(values[-rank:]))
-    shifts = np.array([(q.T * (w * coordinate)) @ q for coordinate in layout.nodes.T])
+    size = layout.basis.size(order)
+    matrix, *shifted = (layout.moment_matrix(w, axis)[:size, :size] for axis in [None, *range(n)])
+    values, axes = np.linalg.eigh(matrix)
+    q = axes[:, -rank:] / np.sqrt(values[-rank:])
+    shifts = q.T @ np.array(shifted) @ q
     # Atoms that nearly coincide along a direction mix, so the one that parts them best is used.
     directions = np.cos(np.arange(1, _DIRECTIONS + 1)[:, None] * np.sqrt(np.arange(2, n + 2)))
     positions, bases = np.linalg.eigh(np.tensordot(directions, shifts, 1))
     basis = bases[np.diff(positions).min(axis=1, initial=np.inf).argmax()]
-    return ((shifts @ basis) * basis).sum(axis=1).T, (w @ q @ basis) ** 2
+    return ((shifts @ basis) * basis).sum(axis=1).T, (matrix[0] @ q @ basis) ** 2

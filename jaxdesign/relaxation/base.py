@@ -1,6 +1,7 @@
 """What every form of the relaxation offers: a program, and the meaning of its unknowns w."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class Relaxation(ABC):
     whitening: Any  # (p, p): the program's M is that of the basis b @ whitening
     row_scales: Any  # the rows of the means are their polynomials times these
     reference: Any  # the unknowns of a probability measure inside the space
+    columns: Sequence[np.ndarray]  # if M is split: for each stack, its blocks' columns in M
 
     @abstractmethod
     def embed(self, points: np.ndarray, parts: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -35,7 +37,12 @@ class Relaxation(ABC):
 
     def whole(self, model: Any) -> Any:
         """The (p, p) matrix that a value of the program's model stands for."""
-        return model
+        if not isinstance(model, tuple):
+            return model
+        matrix = np.zeros(self.whitening.shape)
+        for columns, stack in zip(self.columns, model, strict=True):
+            matrix[columns[:, :, None], columns[:, None]] = stack
+        return matrix
 
     def mass(self, w: Any) -> Any:
         return self.program.operator.mass @ w

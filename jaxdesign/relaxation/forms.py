@@ -44,14 +44,17 @@ def survey_for(
 
     A caller who cannot do without the first order is refused at once if that would not fit.
     """
-    if form is None:
+    # A caller who names the node form carries it to other parameters, which may have no symmetry.
+    if chosen := form is None:
         source = source._replace(domain=source.domain.by_switches())
     rng, form = np.random.default_rng(options.seed), form or choose_form(source, options)
     if form == "list":
         return Candidates(source, listing_of(source.domain), rng)
     if form == "sparse" and needs_order:
         check_first_order(source)
-    return SparseHierarchy(source, rng) if form == "sparse" else node_hierarchy(source, rng)
+    if form == "sparse":
+        return SparseHierarchy(source, rng)
+    return NodeHierarchy(for_nodes(source), rng, symmetric=chosen)
 
 
 def choose_form(source: Source, options: Options) -> Form:

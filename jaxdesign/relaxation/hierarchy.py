@@ -1,14 +1,32 @@
 """The relaxations of one instance in one form, order by order, and what each would cost."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Self
 
 from jaxdesign import memory
+from jaxdesign.criteria.base import Criterion
 from jaxdesign.model.survey import Survey
 from jaxdesign.relaxation.base import Relaxation
+from jaxdesign.relaxation.symmetry import Symmetry
 
 
 class Hierarchy(Survey, ABC):
     """All orders share the one `instance`."""
+
+    symmetric = True  # whether to look for reflections that keep the problem
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        """Nothing is known of the symmetry of a criterion that the problem does not state."""
+        if self.symmetric and self.own_criterion:
+            return Symmetry.of(self.instance)
+        return Symmetry.none(len(self.instance.domain.frame.half))
+
+    def with_criterion(self, criterion: Criterion) -> Self:
+        other = super().with_criterion(criterion)
+        vars(other).pop("symmetry", None)
+        return other
 
     @abstractmethod
     def relaxation(self, order: int) -> Relaxation: ...

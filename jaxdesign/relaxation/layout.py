@@ -4,9 +4,11 @@ The moments up to degree 2k are held as signed weights on U nodes, at which the 
 that degree are unisolvent. Nodes on the variety take care of the equalities.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from itertools import groupby
+from operator import iadd
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +20,11 @@ from jaxdesign.geometry.multipliers import Multiplier, choose, factor_values, ha
 from jaxdesign.geometry.piece import Piece
 from jaxdesign.geometry.region import Region
 from jaxdesign.pytree import HOST, pytree
+from jaxdesign.relaxation.folding import Fold, class_sizes
 from jaxdesign.solver.operator import cho_solve
 
+# Fewer points could miss a whole side of a part.
+_FEWEST_POINTS = 160
 # A few steps toward the D-optimal weights bring the reference near to where the optimum will be.
 _REWEIGHTINGS = 3
 _UNIFORM_SHARE = 0.2
@@ -53,12 +58,13 @@ class Layout:
     basis: Basis
     nodes: Any  # (U, n)
     vectors: Any  # (U, N): the basis at the nodes
-    kernel_root: Any  # lower Cholesky factor of (vectors vectorsᵀ)²
+    kernel_root: Any  # lower Cholesky factor of the `_kernel` on the nodes
     cloud: Any
     measure: Any  # a measure inside the region, as weights on the cloud
     reference: Any  # (U,): the same, as weights on the nodes
     stacks: tuple[Stack, ...]
     orders: dict[Multiplier, int] = field(metadata=HOST)  # of each block, stack after stack
+    fold: Fold | None = field(default=None, metadata=HOST)  # then each node stands for an orbit
 
     @classmethod
     def build(
@@ -81,16 +87,46 @@ class Layout:
             basis = Basis.orthonormal(cloud, order, piece.most_polynomials)
             values = basis(cloud)
             chosen, factor = _pick_nodes(values, size)
-        measure, root = _reference_measure(values, inside), factor[chosen]
+        return cls._of(basis, cloud, values, chosen, factor, inside)._blocked(region, delta)
+
+    @classmethod
+    def folded(
+        cls, piece: Piece, cloud: np.ndarray, order: int, delta: int, variables: np.ndarray
+    ) -> "Layout":
+        """The layout for symmetric functionals, given the parities of the variables."""
+        size = class_sizes(variables, 2 * order)[0]
+        own = cloud[: cloud_size(size)]
+        basis = Basis.symmetric(own, order, variables)
+        values, parities = basis(own), basis.parities(variables)
+        fold = Fold(variables, parities, cloud, piece.dimension(2 * order, len(cloud)))
+        chosen, factor = _pick_nodes(values, size, fold)
+        bare = cls._of(basis, own, values, chosen, factor, len(own), fold)
+        return bare._blocked(piece.region, delta)
+
+    @classmethod
+    def _of(
+        cls,
+        basis: Basis,
+        cloud: np.ndarray,
+        values: np.ndarray,
+        chosen: np.ndarray,
+        factor: np.ndarray,
+        inside: int,
+        fold: Fold | None = None,
+    ) -> "Layout":
+        measure, root = _reference_measure(values, inside, fold), factor[chosen]
         reference = sl.solve_triangular(root.T, measure @ factor, check_finite=False)
-        factors = factor_values(region, cloud)
+        nodes, vectors = cloud[chosen], values[chosen]
+        return cls(basis, nodes, vectors, root, cloud, measure, reference, (), {}, fold)
+
+    def _blocked(self, region: Region, delta: int) -> "Layout":
+        factors, order = factor_values(region, self.cloud), self.basis.degree
         orders = {
             multiplier: order - half_degree(region, multiplier)
             for multiplier in [(), *choose(region, order)]
             if np.abs(factors[:, multiplier].prod(axis=1)).max() > _NEGLIGIBLE
         }
-        bare = cls(basis, cloud[chosen], values[chosen], root, cloud, measure, reference, (), {})
-        return bare.with_blocks(region, orders, delta)
+        return self.with_blocks(region, orders, delta)
 
     def with_blocks(self, region: Region, orders: Mapping[Multiplier, int], delta: int) -> "Layout":
         """The layout with a block of the given order for each multiplier that has room for one."""
@@ -110,40 +146,91 @@ class Layout:
     def factored(self, xp: Any = np) -> "Layout":
         return replace(self, kernel_root=xp.linalg.cholesky((self.vectors @ self.vectors.T) ** 2))
 
-    def moment_matrix(self, w: Any) -> Any:
-        """M_k in `basis`, whose leading blocks are the lower orders."""
-        return (self.vectors.T * w) @ self.vectors
+    def classes(self, size: int) -> list[Any]:
+        """The first polynomials of the basis, by the diagonal blocks that they fall into."""
+        return _classes(self.fold, size)
+
+    def joined(self, blocks: Sequence[Any], size: int) -> Any:
+        """The matrices with a stack of these diagonal blocks for each of the `classes`."""
+        if self.fold is None:
+            return blocks[0]
+        whole = np.zeros((len(blocks[0]), size, size))
+        for rows, block in zip(self.classes(size), blocks, strict=True):
+            whole[:, rows[:, None], rows] = block
+        return whole
+
+    @cached_property
+    def proof_nodes(self) -> np.ndarray:
+        """Nodes that determine every polynomial of twice the order, whatever its parity."""
+        if self.fold is None:
+            return self.nodes
+        for z in self.fold.candidates(self.nodes):
+            if len(chosen := _pick_nodes(self.basis(z), self.fold.size)[0]) == self.fold.size:
+                break
+        return z[chosen]
+
+    def moment_matrix(self, w: Any, axis: int | None = None) -> Any:
+        """M_k in `basis`, whose leading blocks are the lower orders; or that of a coordinate."""
+        matrix = (self.vectors.T * (w if axis is None else w * self.nodes[:, axis])) @ self.vectors
+        if self.fold is None:
+            return matrix
+        own, parity = self.fold.parities, 0 if axis is None else self.fold.variables[axis]
+        return matrix * (own[:, None] ^ own == parity)
 
     def interpolate(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Weights on the nodes with the same moments as these weighted points."""
-        return cho_solve(self.kernel_root, (self.vectors @ self.basis(points).T) ** 2 @ weights)
+        kernel = _kernel(self.vectors, self.basis(points), self.fold)
+        return cho_solve(self.kernel_root, kernel @ weights)
 
     def absorb(self, residual: Any) -> Any:
         """The smallest R for which vᵀ R v has these values at the nodes."""
         return self.moment_matrix(cho_solve(self.kernel_root, residual))
 
 
-def _reference_measure(values: np.ndarray, inside: int) -> np.ndarray:
+def cloud_size(nodes: int) -> int:
+    """Spare points make for better nodes, but the kernel on them takes their square in memory."""
+    return max(_FEWEST_POINTS, min(4 * nodes, 3 * nodes // 2 + 2000))
+
+
+def _classes(fold: Fold | None, size: int) -> list[Any]:
+    if fold is None:
+        return [slice(size)]
+    parities = fold.parities[:size]
+    return [np.flatnonzero(parities == parity) for parity in np.unique(parities)]
+
+
+def _kernel(left: np.ndarray, right: np.ndarray, fold: Fold | None) -> np.ndarray:
+    """(v·v′)², summed over the parities. It spans the (even) polynomials of twice the degree."""
+
+    def square(rows: Any) -> np.ndarray:
+        own = left[:, rows]
+        product = own @ (own if right is left else right[:, rows]).T  # a symmetric one is quicker
+        return np.square(product, out=product)
+
+    return reduce(iadd, map(square, _classes(fold, left.shape[1])))
+
+
+def _reference_measure(values: np.ndarray, inside: int, fold: Fold | None) -> np.ndarray:
     """Multiplicative steps toward the D-optimal design on the first `inside` points."""
     uniform = np.full(len(values), 1 / len(values))
     weights = np.where(np.arange(len(values)) < inside, 1 / inside, 0.0)
+    blocks = [values[:, rows] for rows in _classes(fold, values.shape[1])]
     for _ in range(_REWEIGHTINGS):
         mixed = (1 - _UNIFORM_SHARE) * weights + _UNIFORM_SHARE * uniform
-        inverse = np.linalg.inv((values.T * mixed) @ values)
-        weights *= np.einsum("ij,ij->i", values @ inverse, values)
+        weights *= sum(
+            np.einsum("ij,ij->i", v @ np.linalg.inv((v.T * mixed) @ v), v) for v in blocks
+        )
         weights /= weights.sum()
     return (1 - _UNIFORM_SHARE) * weights + _UNIFORM_SHARE * uniform
 
 
-def _pick_nodes(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Pivoted Cholesky of the kernel (V Vᵀ)²: the chosen rows, and the factor on all rows.
-
-    The kernel spans the polynomials of twice the degree, so no basis of them is needed.
-    """
+def _pick_nodes(
+    values: np.ndarray, size: int, fold: Fold | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pivoted Cholesky of the kernel: the chosen rows, and the factor on all rows."""
     lengths = (values**2).sum(axis=1)
     unit = values / np.sqrt(lengths)[:, None]
-    kernel = unit @ unit.T
-    kernel *= kernel
+    kernel = _kernel(unit, unit, fold)
     factor, pivots, rank, _ = sl.lapack.dpstrf(kernel.T, tol=_INDEPENDENT, lower=1, overwrite_a=1)
     rank, pivots = min(rank, size), pivots - 1
     full = np.empty((len(values), rank))

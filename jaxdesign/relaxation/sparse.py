@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from jaxdesign.criteria.base import psd_root
 from jaxdesign.criteria.determinant import Determinant
 from jaxdesign.model.instance import Instance
 from jaxdesign.relaxation.base import BLOCK_WEIGHT, Relaxation, row_scales, whitening_of
 from jaxdesign.relaxation.moments import Entries, Moments
 from jaxdesign.relaxation.objective import by_blocks, objective_of, program_of
+from jaxdesign.relaxation.symmetry import class_axes
 from jaxdesign.solver.normal import is_inverted, normal_of
 from jaxdesign.solver.objectives import Floor, Separable
-from jaxdesign.solver.operator import Map, Operator
+from jaxdesign.solver.operator import Map, Operator, Split
 from jaxdesign.solver.program import Program
-from jaxdesign.solver.sparse import SparseBlocks, Split
+from jaxdesign.solver.sparse import SparseBlocks
 
 # A polynomial whose mean square on the cloud is below this share of the largest vanishes there.
 _VANISHING = 1e-12
@@ -45,7 +45,7 @@ class SparseRelaxation(Relaxation):
     reference: Any
     places: list[list[tuple[int, int]]]  # for each stack: the piece and the block of each matrix
     weight: float  # of the blocks in the solver's metric
-    columns: list[np.ndarray]  # for each stack of the model: its blocks' columns in M
+    columns: Sequence[np.ndarray]
 
     @classmethod
     def build(
@@ -105,14 +105,6 @@ class SparseRelaxation(Relaxation):
         pairs = zip(self.pieces, own, strict=True)
         return np.concatenate([one.of_design(points[rows], weights[rows]) for one, rows in pairs])
 
-    def whole(self, model: Any) -> Any:
-        if not isinstance(model, tuple):
-            return model
-        matrix = np.zeros(self.whitening.shape)
-        for columns, stack in zip(self.columns, model, strict=True):
-            matrix[columns[:, :, None], columns[:, None]] = stack
-        return matrix
-
 
 class _Assembly:
     """Puts the matrices of all the pieces into stacks, which are about I at the reference."""
@@ -150,7 +142,7 @@ class _Assembly:
         """The stacks of M's blocks, the columns of each block in M, and the whitening of b."""
         stacks, columns, turns, count = [], [], [], 0
         entries = [piece.model for piece in self.pieces]
-        for kinds, axes in _model_axes(span, classes):
+        for kinds, axes in class_axes(span, classes):
             slots = {
                 (part, kind): k for part in range(len(entries)) for k, kind in enumerate(kinds)
             }
@@ -203,23 +195,3 @@ def _off_kernel(grams: np.ndarray) -> np.ndarray:
     return (
         vectors * ((values > _VANISHING * size) / np.sqrt(np.abs(values) + _RIDGE * size))[:, None]
     )
-
-
-def _model_axes(
-    span: np.ndarray, classes: Sequence[np.ndarray]
-) -> list[tuple[list[int], np.ndarray]]:
-    """The classes of one shape, with orthonormal axes for the model's polynomials in each.
-
-    A symmetric span is the sum of its parts of each parity, so its projector is block diagonal.
-    """
-    shapes = defaultdict(list)
-    for kind, rows in enumerate(classes):
-        axes = np.eye(len(rows))
-        if len(span) > len(span.T):
-            root = psd_root(span[rows] @ span[rows].T)
-            axes = root[:, (root**2).sum(axis=0) > 0.5]
-        if axes.size:
-            shapes[axes.shape].append((kind, axes))
-    return [
-        ([kind for kind, _ in own], np.array([axes for _, axes in own])) for own in shapes.values()
-    ]

@@ -19,7 +19,7 @@ from jaxdesign.relaxation.moments import Moments
 from jaxdesign.relaxation.objective import splits
 from jaxdesign.relaxation.sparse import SparseRelaxation
 from jaxdesign.relaxation.sparsity import Plan, plan
-from jaxdesign.relaxation.symmetry import Symmetry, classes
+from jaxdesign.relaxation.symmetry import classes
 from jaxdesign.solver.anderson import MEMORY
 from jaxdesign.solver.costs import eigh_seconds
 from jaxdesign.solver.normal import MOST_INVERTED
@@ -51,25 +51,17 @@ def check_first_order(source: Source) -> None:
 
 
 class SparseHierarchy(Hierarchy):
-    """`symmetric` says whether to look for reflections that keep the problem."""
-
     def __init__(self, source: Source, rng: np.random.Generator, *, symmetric: bool = True) -> None:
         self._products = product_basis(source.statement, source.parameters, source.domain.frame)
         super().__init__(*draw(source, rng, self._products), rng)
         labels, frame = self._products.labels, source.domain.frame
         self.quotients = [Quotient(piece, frame, labels) for piece in source.domain.pieces]
-        self._symmetric, self._plans = symmetric, dict[int, list[Plan] | None]()
+        self.symmetric, self._plans = symmetric, dict[int, list[Plan] | None]()
 
     def with_criterion(self, criterion: Criterion) -> Self:
-        """Nothing is known of its symmetry."""
         other = super().with_criterion(criterion)
-        other.symmetry, other._plans = Symmetry.none(len(self._products.labels)), {}
+        other._plans = {}
         return other
-
-    @cached_property
-    def symmetry(self) -> Symmetry:
-        n = len(self._products.labels)
-        return Symmetry.of(self.instance) if self._symmetric else Symmetry.none(n)
 
     def relaxation(self, order: int) -> SparseRelaxation:
         self.check_size(order, len(self._products.labels), self.instance.least_order)

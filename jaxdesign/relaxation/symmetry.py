@@ -5,7 +5,8 @@ vanish, and each matrix splits into one block for each parity. Every reflection 
 rational arithmetic. A certificate does not rely on that: its check includes the odd terms.
 """
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache, partial, reduce
 from typing import NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 
 from jaxdesign.algebra.polynomials import Exponent, Frame
 from jaxdesign.algebra.series import unique_rows
+from jaxdesign.criteria.base import psd_root
 from jaxdesign.geometry.multipliers import Multiplier
 from jaxdesign.geometry.piece import Piece
 from jaxdesign.model.columns import label_counts
@@ -47,7 +49,9 @@ class Symmetry(NamedTuple):
         axes = [i for i in range(n) if not labels[i] and _is_centred(instance, i, centres)]
         if not axes:
             return cls.none(n)
-        columns = instance.regressors.units.columns.shifted(centres)
+        # An exact shift is slow at a high degree, and only these axes' parities matter.
+        needed = centres._replace(centre=centres.centre * np.isin(np.arange(n), axes).tolist())
+        columns = instance.regressors.units.columns.shifted(needed)
         # A span is kept exactly if each row of its reduced echelon form has one parity.
         pure = Echelon.of(columns, instance.regressors.texts).reduced()
         pure += [centres.shift(h) for piece in domain.pieces for h in piece.equalities]
@@ -117,6 +121,26 @@ def classes(elements: np.ndarray, flips: Iterable[Flip]) -> list[np.ndarray]:
     which = unique_rows(np.c_[parities(elements, flips), np.zeros(len(elements))])[1]
     order = np.argsort(which, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(which[order])) + 1) if len(order) else []
+
+
+def class_axes(
+    span: np.ndarray, classes: Sequence[np.ndarray]
+) -> list[tuple[list[int], np.ndarray]]:
+    """The classes of one shape, with orthonormal axes for the model's polynomials in each.
+
+    A symmetric span is the sum of its parts of each parity, so its projector is block diagonal.
+    """
+    shapes = defaultdict(list)
+    for kind, rows in enumerate(classes):
+        axes = np.eye(len(rows))
+        if len(span) > len(span.T):
+            root = psd_root(span[rows] @ span[rows].T)
+            axes = root[:, (root**2).sum(axis=0) > 0.5]
+        if axes.size:
+            shapes[axes.shape].append((kind, axes))
+    return [
+        ([kind for kind, _ in own], np.array([axes for _, axes in own])) for own in shapes.values()
+    ]
 
 
 def _simplest(centre: float, half: float) -> Fraction:

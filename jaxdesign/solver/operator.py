@@ -119,6 +119,25 @@ class Blocks(NamedTuple):
         return count * product, count * projection
 
 
+class Split(NamedTuple):
+    """A block diagonal matrix, as one stack for each size of block."""
+
+    stacks: tuple[Any, ...]
+
+    def matrices(self, w: Any) -> Any:
+        return tuple(stack.matrices(w) for stack in self.stacks)
+
+    def adjoint(self, matrices: Any, size: int) -> Any:
+        return sum(
+            stack.adjoint(own, size) for stack, own in zip(self.stacks, matrices, strict=True)
+        )
+
+    @property
+    def seconds(self) -> tuple[float, float]:
+        product, projection = np.sum([stack.seconds for stack in self.stacks], axis=0)
+        return product, projection
+
+
 class Inverse(NamedTuple):
     """(AᵀA)⁻¹ as a dense matrix."""
 
@@ -136,15 +155,21 @@ def block_seconds(nodes: int, size: int) -> tuple[float, float]:
     return nodes * size**2 / 1e10, eigh_seconds(size)
 
 
-def dense_operator(blocks: tuple[Blocks, ...], model: Outer, rows: Any, xp: Any = np) -> Operator:
+def dense_operator(
+    blocks: tuple[Blocks, ...], model: Outer | Split, rows: Any, xp: Any = np
+) -> Operator:
     """The operator on weights, with their sum left free."""
-    inverse, size = invert(normal_matrix(blocks, model, rows, xp)), len(model.vectors)
+    inverse, size = invert(normal_matrix(blocks, model, rows, xp)), rows.shape[1]
     return Operator(blocks, model, rows, xp.ones(size), Inverse(inverse), xp.zeros(size))
 
 
-def normal_matrix(blocks: tuple[Blocks, ...], model: Outer, rows: Any, xp: Any = np) -> Any:
+def normal_matrix(blocks: tuple[Blocks, ...], model: Outer | Split, rows: Any, xp: Any = np) -> Any:
     """AᵀA. Each block adds gᵢ gⱼ (vᵢ·vⱼ)² to the entry (i, j)."""
-    total = (model.vectors @ model.vectors.T) ** 2 + rows.T @ rows
+    total = rows.T @ rows
+    if isinstance(model, Split):
+        blocks = (*model.stacks, *blocks)
+    else:
+        total += (model.vectors @ model.vectors.T) ** 2
     for stack in blocks:
         for j, (vectors, g) in enumerate(zip(stack.vectors, stack.multipliers, strict=True)):
             term = vectors @ vectors.T

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from math import comb, prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 import scipy.sparse as sp
 
 from jaxdesign.solver.costs import eigh_seconds, stream_seconds
-from jaxdesign.solver.operator import Map, scatter
+from jaxdesign.solver.operator import scatter
 
 # A gather with its scatter costs about as much as streaming this many numbers.
 _INDEXING = 16
@@ -88,22 +88,3 @@ class SparseBlocks:
                 kernel = sp.bsr_array((kernel, np.arange(count), np.arange(count + 1))).tocsr()
             total = total + own.T @ ((kernel if count > 1 else kernel[0]) @ entries)
         return total
-
-
-class Split(NamedTuple):
-    """A block diagonal matrix, as one stack for each size of block."""
-
-    stacks: tuple[Map, ...]
-
-    def matrices(self, w: Any) -> Any:
-        return tuple(stack.matrices(w) for stack in self.stacks)
-
-    def adjoint(self, matrices: Any, size: int) -> Any:
-        return sum(
-            stack.adjoint(own, size) for stack, own in zip(self.stacks, matrices, strict=True)
-        )
-
-    @property
-    def seconds(self) -> tuple[float, float]:
-        product, projection = np.sum([stack.seconds for stack in self.stacks], axis=0)
-        return product, projection
