@@ -152,8 +152,12 @@ def _iterate(
     idle: Any,
 ) -> State:
     """An `idle` iteration only fills up a round, and leaves the iterate as it is."""
-    last = state.last
-    x = _pack(_prox(program, state, like.unpack(state.s), xp), xp)
+    last, point = state.last, like.unpack(state.s)
+    if isinstance(maps, Increments) or state.history.images.dtype == np.float32:
+        # It must not be unpacked again: jaxlib 0.10 miscompiles an empty slice of a concatenation.
+        point = _symmetric(point)
+        state = state._replace(s=_pack(point, xp))
+    x = _pack(_prox(program, state, point, xp), xp)
     w, y = _fit(program, maps, state, like.unpack(2 * x - state.s))
     new = Step(state.s, x, _pack(y, xp) - x, w)
     shrinks = new.error @ new.error <= SAFEGUARD**2 * (last.error @ last.error)
@@ -176,6 +180,12 @@ def _prox(program: Program, state: State, s: Point, xp: Any) -> Point:
     blocks, model = map_spectra(shrink, (s.blocks, s.model))
     rows = xp.where(program.is_equality, 0.0, xp.maximum(s.rows, 0.0))
     return Point(blocks, model, xp.where(np.arange(len(rows)) < program.waived, s.rows, rows))
+
+
+def _symmetric(point: Point) -> Point:
+    """Nothing else removes the skew part that float32 leaves, and `eigh` reads one triangle."""
+    blocks, model = jax.tree.map(lambda x: (x + x.mT) / 2, (point.blocks, point.model))
+    return Point(blocks, model, point.rows)
 
 
 def _read(state: State, target: Point) -> Point:
