@@ -19,7 +19,7 @@ from benchmarks.settings import Settings
 _SOLVES = ("stages", "scale", "frontier", "startup", "growth", "many", "sheets")
 _TABLES = (*_SOLVES, "cvxpy", "pyoptex", "grid", "floor", "boxes", "kinds", "rigorous")
 # These are programs of their own, free to set up JAX's devices before it starts.
-_PROGRAMS = ("batch", "exact")
+_PROGRAMS = ("batch", "exact", "accelerator")
 _SECTIONS = _TABLES + _PROGRAMS
 _PLATFORMS = {"cpu": "cpu", "gpu": "cuda"}
 

@@ -1,4 +1,4 @@
-"""Many problems and derivatives, as five ratios: `python -m benchmarks.batch [--quick]`."""
+"""Many problems and derivatives, as ratios: `python -m benchmarks.batch [--quick]`."""
 
 import argparse
 import os
@@ -13,22 +13,14 @@ from jax.sharding import Mesh, PartitionSpec
 
 import jaxdesign as jd
 from benchmarks import peers
-from benchmarks.chebyshev import Chebyshev
+from benchmarks.cases import MOONS, radii
+from benchmarks.chebyshev import Chebyshev, hierarchy_of
 from benchmarks.table import Table
-from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
-from jaxdesign.runtime import numerics
 
-MOON = jd.Space(
-    ["x", "y"], ["(x + 0.2)^2 + y^2 <= 0.36", "(x - 0.6)^2 + y^2 >= r^2"], parameters={"r": 0.4}
-)
-SWEEP = jd.Problem(MOON, 2)
+SWEEP = jd.Problem(MOONS, 2)
 _DELTA = 1  # the least that is tight over the whole sweep
 _PEER_SECONDS = 10.0
 _SAMPLES = 16
-
-
-def radii(count: int) -> np.ndarray:
-    return np.linspace(0.1, 0.5, count)
 
 
 def seconds(call: Callable[[], Any], repeats: int = 3) -> float:
@@ -50,9 +42,7 @@ def swept(relaxed: Callable[..., Any], devices: int) -> Callable[[np.ndarray], A
 
 def clarabel_seconds(r: float, truth: float) -> float:
     """Clarabel's own time for one relaxation, with its best formulation and tolerance."""
-    with numerics():
-        hierarchy = NodeHierarchy(SWEEP._source({"r": r}), np.random.default_rng(0))
-        relaxation = Chebyshev.build(hierarchy, 2 + _DELTA)
+    relaxation = Chebyshev.build(hierarchy_of(SWEEP, {"r": r}), 2 + _DELTA)
     return peers.fastest(relaxation, "CLARABEL", truth, _PEER_SECONDS).seconds
 
 
@@ -66,21 +56,24 @@ def relaxations(table: Table, count: int) -> None:
         if np.abs(alone(r) / truth - 1).max() <= peers.ACCURACY:
             break
     one, two = seconds(lambda: alone(r)), seconds(lambda: shared(r))
+    spaced = r[:: count // _SAMPLES]
+    apart = seconds(lambda: alone(spaced)) * count / _SAMPLES
     sample = np.linspace(0, count - 1, _SAMPLES).astype(int)
     theirs = count * np.mean([clarabel_seconds(float(r[i]), truth[i]) for i in sample])
-    table.add(f"Clarabel over {count} relaxations, one device", theirs, one, theirs / one, ">= 8")
+    table.add(f"Clarabel over {count} relaxations, one device", theirs, one, theirs / one, ">= 12")
+    table.add(f"the same, with only {_SAMPLES} members in a call", theirs, apart, theirs / apart)
     table.add("one CPU device over two, relaxations", one, two, one / two, ">= 1.6")
 
 
 def designs(table: Table, count: int) -> None:
     r = radii(count)
-    one = seconds(lambda: SWEEP.solve_batch({"r": r}, progress=False), 1)
-    two = seconds(lambda: SWEEP.solve_batch({"r": r}, devices=2, progress=False), 1)
+    one = seconds(lambda: SWEEP.solve_batch({"r": r}, progress=False))
+    two = seconds(lambda: SWEEP.solve_batch({"r": r}, devices=2, progress=False))
     sample = radii(2 * _SAMPLES)
     loop = seconds(lambda: [SWEEP.solve({"r": x}, progress=False) for x in sample], 1)
     loop *= count / len(sample)
     table.add(f"a loop of solve over solve_batch, {count} designs", loop, one, loop / one, ">= 5")
-    table.add("one CPU device over two, solve_batch", one, two, one / two, ">= 1.6")
+    table.add("one CPU device over two, solve_batch", one, two, one / two, ">= 1.5")
 
 
 def gradients(table: Table, count: int) -> None:

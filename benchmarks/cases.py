@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import regions
 from benchmarks.monomials import exponents
-from jaxdesign import Problem, criteria
+from jaxdesign import Problem, Space, criteria
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,3 +168,12 @@ GROUPS = {
     "frontier": _FRONTIER,
 }
 CASES = {case.name: case for cases in GROUPS.values() for case in cases}
+
+# The family that batches sweep, by the radius of the bite.
+MOONS = Space(
+    ["x", "y"], ["(x + 0.2)^2 + y^2 <= 0.36", "(x - 0.6)^2 + y^2 >= r^2"], parameters={"r": 0.4}
+)
+
+
+def radii(count: int) -> np.ndarray:
+    return np.linspace(0.1, 0.5, count)

@@ -11,8 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.monomials import exponents
+from jaxdesign import Problem
 from jaxdesign.geometry.region import Region
 from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
+from jaxdesign.runtime import numerics
+
+
+def hierarchy_of(problem: Problem, parameters: dict[str, float] | None = None) -> NodeHierarchy:
+    """It says which blocks an order has. No time that is compared with a peer's includes it."""
+    with numerics():
+        return NodeHierarchy(problem._source(parameters), np.random.default_rng(0))
 
 
 @dataclass(frozen=True)

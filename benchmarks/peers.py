@@ -13,7 +13,7 @@ from benchmarks.chebyshev import Chebyshev
 SOLVERS = ("CLARABEL", "SCS")
 STYLES = ("geo_mean", "log_det")
 ACCURACY = 1e-5
-# Every solver, jaxdesign's too, is timed at the loosest of these that gives the accuracy.
+# A solver is timed at the loosest of these that gives the accuracy.
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _REPEAT_BELOW = 0.5
 _REPEATS = 5
@@ -46,6 +46,11 @@ def fastest(relaxation: Chebyshev, solver: str, truth: float, limit: float) -> A
             limit = min(limit, 2 * answer.seconds)
     accurate = [answer for answer in answers if answer.accurate]
     return min(accurate) if accurate else min(answers, key=lambda answer: answer.error)
+
+
+def is_tight(relaxation: Chebyshev, optimum: float, limit: float) -> bool:
+    """Whether Clarabel, at its finest, finds the relaxation's value to be the optimum."""
+    return Peer(relaxation, "CLARABEL", STYLES[0]).solve(TOLERANCES[-1], optimum, limit).accurate
 
 
 class Peer:

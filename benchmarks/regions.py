@@ -88,6 +88,8 @@ MIXTURE = _boxed(((0, 1),) * 3, "x1 + x2 + x3 == 1")
 BLEND = _boxed(
     ((0, 1), (0.1, 1), (0, 0.6)), "x1 + x2 + x3 == 1", "5*x1 + 4*x2 <= 3.9", "-20*x1 + 5*x2 <= -3"
 )
+DOSAGE = _boxed(((0, 4), (0, 3)), "x1*x2 <= 6", "x1 + x2 >= 1")
+CUT_CUBE = _boxed(((-1, 1),) * 3, "x1 + x2 + x3 <= 1.5")
 THREE_LEVELS = _numbered(SQUARE.box, "x1^3 - x1 == 0", "-1 <= x2 <= 1")
 THREE_DISCS = Region(
     ("x", "y"),

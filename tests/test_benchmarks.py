@@ -2,14 +2,17 @@
 
 from itertools import product
 
+import jax
 import numpy as np
 import pytest
 from scipy.special import roots_jacobi
 
-from benchmarks import lattice, regions, score
+import jaxdesign as jd
+from benchmarks import accelerator, lattice, regions, score
 from benchmarks.cases import CASES, Case
 from benchmarks.rex import rex
 from benchmarks.sections.many import cube_optimum
+from benchmarks.table import Table
 
 
 def test_every_case_states_a_problem():
@@ -102,3 +105,13 @@ def test_a_grid_keeps_the_points_on_the_boundary():
 def test_the_closed_form_on_the_cube_is_that_of_its_three_level_grid():
     [found] = lattice.search(Case("cube", regions.cube(3), 2), 30, sizes=(3**3,))
     assert cube_optimum(3) == pytest.approx(found.value, rel=1e-8)
+
+
+def test_devices_agree_only_on_proved_designs_of_one_problem():
+    narrow, wide = (jd.optimal_design(jd.Space({"x": (0, top)}), 2) for top in (1, 1.001))
+    assert accelerator.design_difference([narrow], [narrow]) == 0
+    assert accelerator.design_difference([narrow], [wide]) == np.inf
+    results, table = iter([[1.0], [1.0], [np.nan], [np.nan]]), Table("", accelerator._COLUMNS)
+    call = accelerator.Call("", lambda: results.__next__, accelerator.array_difference, 1.0)
+    assert not accelerator.compare(table, call, jax.devices()[:1] * 2)
+    assert table.rows[0]["agree"] == "NO"

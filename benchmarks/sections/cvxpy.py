@@ -1,97 +1,87 @@
-"""Step one against CVXPY with Clarabel and with SCS, on the same relaxation."""
+"""A whole solve against step one alone in CVXPY, with Clarabel and with SCS."""
 
-from functools import partial
+from functools import cache
 from statistics import geometric_mean
 
-from benchmarks import peers, step_one
+from benchmarks import peers, regions
 from benchmarks.cases import CASES, Case
-from benchmarks.chebyshev import Chebyshev
-from benchmarks.peers import Answer
+from benchmarks.chebyshev import Chebyshev, hierarchy_of
+from benchmarks.peers import ACCURACY, Answer
 from benchmarks.settings import Settings
 from benchmarks.table import Table
-from benchmarks.timing import best_of
+from benchmarks.timing import best_of, solve
 
-# Each is a case and its δ.
-_FULL = (
-    ("moon-2-D", 1),
-    ("wynn-3-D", 3),
-    ("ring-3-D", 3),
-    ("moon-3-D", 3),
-    ("folium-3-D", 3),
-    ("moon-6-D", 3),
-    ("square-10-D", 0),
-    ("cube3-4-D", 0),
-    ("cube3-4-D", 1),
-    ("cube5-2-D", 1),
-)
-_QUICK = (("moon-2-D", 1), ("moon-3-D", 3))
-_TRUE_TOLERANCE = 1e-8
-_COLUMNS = {
-    "case": "",
-    "δ": "d",
-    "jaxdesign (s)": ".3f",
-    "iterations": "d",
-    "Clarabel (s)": ".3f",
-    "SCS (s)": ".3f",
-    "speed-up": ".2f",
+_PUBLISHED = ("wynn-3-D", "moon-3-D", "folium-3-D", "cube3-4-D", "cube5-2-D")
+_ORDINARY = (Case("dosage-3-D", regions.DOSAGE, 3), Case("cut-cube-2-D", regions.CUT_CUBE, 2))
+_QUICK = ("moon-2-D", "moon-3-D")
+_TRUE_TOLERANCE = 1e-7
+_MOST_DELTA = 6
+# A user who does not know the least δ takes the paper's in the plane, and a cheaper one beyond.
+_PLANAR_DELTA, _OTHER_DELTA = 3, 1
+_CHOICES = ("least tight δ", "customary δ")
+_COLUMNS = {"case": "", "jaxdesign (s)": ".3f"} | {
+    heading: form
+    for choice, mark in zip(_CHOICES, ("", "′"), strict=True)
+    for heading, form in (
+        (choice, "d"),
+        (f"Clarabel{mark} (s)", ".3f"),
+        (f"SCS{mark} (s)", ".3f"),
+        (f"speed-up{mark}", ".2f"),
+    )
 }
 _NOTE = (
-    "Time to the relaxation's value within {accuracy:g}, each solver at the loosest tolerance "
-    "that gives it. The true value is jaxdesign's at a residual of {residual:g}. jaxdesign is "
-    "warm and pays for parsing and set-up. The peers pay for the solver alone, in a Chebyshev "
-    "basis, with the better of two forms of the objective and {limit:g} s for each solve. "
-    "The speed-up is over the quicker peer."
+    "jaxdesign's time is that of a warm `solve(tol={accuracy:g})`, from the text to a proved "
+    "design. A peer's is its solver's alone, to the optimal value within {accuracy:g}, with no "
+    "design. It gets a Chebyshev basis, its loosest tolerance that suffices, the better of two "
+    "forms of the objective, and {limit:g} s for each solve. It runs at the least δ that is tight, "
+    f"and (′) at no less than δ = {_PLANAR_DELTA} in the plane and {_OTHER_DELTA} beyond. The "
+    "speed-up is over the quicker peer."
 )
 
 
 def run(settings: Settings) -> Table:
     limit = settings.limit(30, 2)
-    note = _NOTE.format(accuracy=peers.ACCURACY, residual=_TRUE_TOLERANCE, limit=limit)
-    table = Table("Step one against CVXPY", _COLUMNS, [note])
-    for name, delta in _chosen(settings):
-        table.add(name, delta, *_compare(CASES[name], delta, limit))
-    if ratios := table.numbers("speed-up"):
-        table.notes.append(
-            f"Over the {len(ratios)} cases that jaxdesign and a peer both solve, the speed-up has "
-            f"a geometric mean of {geometric_mean(ratios):.1f} and is at least {min(ratios):.2f}."
-        )
+    note = _NOTE.format(accuracy=ACCURACY, limit=limit)
+    table = Table("A whole solve against step one in CVXPY", _COLUMNS, [note])
+    for case in settings.choose([*(CASES[name] for name in _PUBLISHED), *_ORDINARY], _QUICK):
+        table.add(case.name, *_compare(case, limit))
+    for choice, column in zip(_CHOICES, ("speed-up", "speed-up′"), strict=True):
+        if ratios := table.numbers(column):
+            table.notes.append(
+                f"At the {choice}, over the {len(ratios)} cases that a peer solves too, the "
+                f"speed-up has a geometric mean of {geometric_mean(ratios):.2f} and is at least "
+                f"{min(ratios):.2f}."
+            )
     return table
 
 
-def _chosen(settings: Settings) -> list[tuple[str, int]]:
-    """A named case that is not listed here runs at δ = 1."""
-    if not settings.cases:
-        return list(_QUICK if settings.quick else _FULL)
-    listed = ([row for row in _FULL if row[0] == name] or [(name, 1)] for name in settings.cases)
-    return [row for rows in listed for row in rows]
-
-
-def _compare(case: Case, delta: int, limit: float) -> list[float | str | None]:
+def _compare(case: Case, limit: float) -> list[float | str | None]:
     if case.criterion != "D" or not isinstance(case.model, int):
         return ["not a D-optimal problem with a full model"]
-    order = case.model + delta
-    try:
-        relaxation = Chebyshev.build(step_one.hierarchy(case), order)
-    except ValueError as error:
-        return [str(error)]
-    # This solve also compiles the loop for the timed ones.
-    truth = step_one.relax(case, order, _TRUE_TOLERANCE)
-    if not truth.residual <= peers.ACCURACY / 10:
-        return [f"lost: stalled at a residual of {truth.residual:.0e}"]
-    ours = _ours(case, order, truth.value)
-    others = [peers.fastest(relaxation, solver, truth.value, limit) for solver in peers.SOLVERS]
-    quickest = min((answer.seconds for answer in others if answer.accurate), default=None)
-    ratio = quickest / ours.seconds if quickest and ours.accurate else None
-    return [_cell(ours), ours.iterations, *map(_cell, others), ratio]
+    degree, truth = case.model, solve(case, tol=_TRUE_TOLERANCE)
+    solve(case, tol=ACCURACY)  # compiles whatever the timed calls need
+    seconds, design = best_of(lambda: solve(case, tol=ACCURACY))
+    if design.status != "optimal" or truth.efficiency_bound < 1 - ACCURACY / 10:
+        return ["lost: not proved"]
+    hierarchy = hierarchy_of(case.problem())
 
+    @cache
+    def against(delta: int) -> list[float | str | None]:
+        relaxation = Chebyshev.build(hierarchy, degree + delta)
+        others = [peers.fastest(relaxation, solver, truth.value, limit) for solver in peers.SOLVERS]
+        quickest = min((answer.seconds for answer in others if answer.accurate), default=None)
+        return [delta, *map(_cell, others), quickest / seconds if quickest else None]
 
-def _ours(case: Case, order: int, truth: float) -> Answer:
-    for tolerance in peers.TOLERANCES:
-        seconds, relaxed = best_of(partial(step_one.relax, case, order, tolerance))
-        answer = Answer(seconds, abs(relaxed.value / truth - 1), relaxed.iterations)
-        if answer.accurate:
+    for least in range(hierarchy.instance.least_order - degree, _MOST_DELTA + 1):
+        try:
+            relaxation = Chebyshev.build(hierarchy, degree + least)
+        except ValueError as error:
+            return [seconds, str(error)]
+        proved = solve(case, tol=ACCURACY, delta=least).status == "optimal"
+        if proved or peers.is_tight(relaxation, truth.value, limit):
             break
-    return answer
+    customary = _PLANAR_DELTA if len(design.variables) <= 2 else _OTHER_DELTA
+    return [seconds, *against(least), *against(max(least, customary))]
 
 
 def _cell(answer: Answer) -> float | str:

@@ -6,8 +6,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from benchmarks import regions, step_one
+from benchmarks import regions
 from benchmarks.cases import Case
+from benchmarks.chebyshev import hierarchy_of
 from benchmarks.settings import Settings
 from benchmarks.table import Table
 from benchmarks.timing import best_of
@@ -44,7 +45,7 @@ def run(settings: Settings) -> Table:
 
 def _compare(case: Case, order: int) -> list[float | str]:
     try:
-        relaxation = step_one.hierarchy(case).relaxation(order)
+        relaxation = hierarchy_of(case.problem()).relaxation(order)
     except np.linalg.LinAlgError as error:
         return [f"failed: {error}"]
     start = admm.State.start(relaxation.program, relaxation.reference)
