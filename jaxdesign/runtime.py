@@ -6,6 +6,8 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -14,7 +16,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
 from threadpoolctl import ThreadpoolController
 
-from jaxdesign import memory
+from jaxdesign import machine, memory
 from jaxdesign.errors import OutOfMemoryError, RecoveryError
 from jaxdesign.pytree import register_waiting
 
@@ -24,12 +26,56 @@ QUICK_COMPILATION = (
     {"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {}
 )
 
+# Below this many nominal seconds, an order's matrices are too small to share among threads.
+_LARGE = 5.0
+# LAPACK gains little from more on matrices of a few thousand rows.
+_MOST_THREADS = 8
+# A large solve is allowed this much more work there. It is an allowance, and no measurement.
+_ON_ACCELERATOR = 2.0
+
 register_waiting()
+
+
+@dataclass
+class _Scope:
+    threads: int  # that the caller had allowed BLAS
+    strength: float = 1.0
+
+
+_scope: ContextVar[_Scope | None] = ContextVar("numerics", default=None)
 
 
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    outer, pools = _scope.get(), _thread_pools()
+    allowed = min((pool.num_threads for pool in pools.lib_controllers), default=1)
+    token = _scope.set(_Scope(outer.threads if outer else allowed))
+    try:
+        with pools.limit(limits=1):
+            yield
+    finally:
+        _scope.reset(token)
+
+
+def scale_up(nominal_seconds: float) -> None:
+    """If that work is large, the rest of the enclosing `numerics` may use more of the machine.
+
+    BLAS gets half the cores, since its threads would fight with XLA's over the others.
+    """
+    if (scope := _scope.get()) and nominal_seconds >= _LARGE:
+        threads = max(min(machine.cores() // 2, scope.threads, _MOST_THREADS), 1)
+        _thread_pools().limit(limits=threads)
+        scope.strength = threads**0.5 * (_ON_ACCELERATOR if is_accelerator(default_device()) else 1)
+
+
+def strength() -> float:
+    """How many times one core's work the solve may do: 1, until it has been scaled up."""
+    return scope.strength if (scope := _scope.get()) else 1.0
 
 
 def default_device() -> Any:
@@ -57,7 +103,7 @@ def numerics(memory_limit: float | None = None) -> Iterator[None]:
     with (
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
-        _thread_pools().limit(limits=1),
+        _one_thread(),
         np.errstate(all="ignore"),
         memory.limited(memory_limit, device_memory),
     ):

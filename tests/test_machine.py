@@ -125,3 +125,27 @@ def test_a_failed_allocation_on_a_device_is_a_refusal():
     assert isinstance(caught.value, MemoryError)
     with pytest.raises(jax.errors.JaxRuntimeError, match="INTERNAL"), runtime.numerics():
         raise jax.errors.JaxRuntimeError("INTERNAL: another fault")
+
+
+@pytest.mark.parametrize(
+    ("cores", "allowed", "accelerator", "threads", "strength"),
+    [(2, 2, False, 1, 1), (8, 8, False, 4, 2), (64, 1, False, 1, 1), (8, 8, True, 4, 4)],
+)
+def test_threads_and_effort_grow_with_the_machine_for_large_work_alone(
+    monkeypatch, cores, allowed, accelerator, threads, strength
+):
+    monkeypatch.setattr(machine, "cores", lambda: cores)
+    monkeypatch.setattr(runtime, "is_accelerator", lambda _: accelerator)
+    if not (pools := runtime._thread_pools()).lib_controllers:
+        pytest.skip("This BLAS does not let its threads be set.")
+
+    def state():
+        return {pool.num_threads for pool in pools.lib_controllers}, runtime.strength()
+
+    with pools.limit(limits=allowed):
+        with runtime.numerics(), runtime.numerics():
+            runtime.scale_up(0.1)
+            assert state() == ({1}, 1)
+            runtime.scale_up(100.0)
+            assert state() == ({threads}, strength)
+        assert state() == ({allowed}, 1)

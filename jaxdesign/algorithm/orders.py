@@ -9,7 +9,7 @@ from jaxdesign.algorithm.feasibility import check_relaxation
 from jaxdesign.algorithm.ledger import Ledger
 from jaxdesign.options import Options
 from jaxdesign.relaxation.hierarchy import Hierarchy
-from jaxdesign.runtime import Stopwatch
+from jaxdesign.runtime import Stopwatch, scale_up, strength
 from jaxdesign.solver.run import Budget
 
 MOST_DELTA = 9
@@ -66,7 +66,7 @@ class Orders:
         """The nominal work at which the solve gives up."""
         if self.options.time_limit is not None:
             return np.inf
-        return self.ledger.divider.work + (
+        return self.ledger.divider.work + strength() * (
             _EFFORT_IF_NEAR if self.gap <= NEARLY_OPTIMAL else _EFFORT
         )
 
@@ -171,6 +171,7 @@ class Orders:
 
     def _attempt(self, order: int) -> Attempt:
         with self.clock("setup"):
+            scale_up(self.hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS))
             relaxation = self.hierarchy.relaxation(order)
             self.budget.work += self.hierarchy.nominal_seconds(order, 0)
             check_relaxation(self.hierarchy, relaxation, self.budget)

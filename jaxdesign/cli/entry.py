@@ -15,7 +15,15 @@ from collections.abc import Sequence
 from types import FrameType
 from typing import Any, NoReturn
 
-from jaxdesign.cli.status import BAD_INPUT, INTERRUPTED, NOT_PROVED, PIPE_CLOSED, SUCCESS, tell
+from jaxdesign.cli.status import (
+    BAD_INPUT,
+    INTERRUPTED,
+    NOT_PROVED,
+    PIPE_CLOSED,
+    SUCCESS,
+    show_warning,
+    tell,
+)
 from jaxdesign.errors import DesignError, RecoveryError, UncertifiedWarning
 
 _EPILOG = """\
@@ -92,7 +100,7 @@ def _run(argv: Sequence[str] | None) -> int:
         return BAD_INPUT if stop.code else SUCCESS
     with warnings.catch_warnings():
         warnings.simplefilter("always", UncertifiedWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show_warning
         return arguments.run(arguments)
 
 
@@ -120,10 +128,6 @@ class _Version(argparse.Action):
 
         print(f"jaxdesign {version('jaxdesign')}")
         parser.exit()
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    tell(f"warning: {message}")
 
 
 def _escape_what_cannot_be_shown() -> None:

@@ -11,7 +11,7 @@ import jaxdesign as jd
 from jaxdesign.cli import common, sheet
 from jaxdesign.cli.request import add_problem_arguments, read_request
 from jaxdesign.cli.sheet_options import PLANNING, add_flags, refuse_flags
-from jaxdesign.cli.status import NOT_PROVED, SUCCESS, tell
+from jaxdesign.cli.status import NOT_PROVED, SUCCESS, show_warning
 
 _EXAMPLES = """
 jaxdesign solve moon.toml
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     finally:
         _write_files(design, arguments)
     for warning in advice:
-        tell(f"warning: {warning.message}")
+        show_warning(warning.message)
     return SUCCESS if design.status == "optimal" else NOT_PROVED
 
 

@@ -196,6 +196,30 @@ def test_where_compilations_are_kept(variable, home, expected, monkeypatch):
     assert [value for name, value in settings if name == "jax_compilation_cache_dir"] == expected
 
 
+def test_the_cache_drops_its_oldest_entries_and_replaces_a_damaged_one(tmp_path):
+    script = (
+        "import sys, jax, jaxdesign as jd; from jaxdesign.cli import cache, main;"
+        "import pathlib; cache._folder = lambda: pathlib.Path(sys.argv[1]);"
+        "cache._MOST_BYTES = 10**6; solve = jd.Problem.solve;"
+        "jd.Problem.solve = lambda *own: (jax.jit(jax.lax.sin)(1.0), solve(*own))[1]\n"
+        "for turn in range(3):\n"
+        "    assert main(['solve', 'p.toml']) == 0; jax.clear_caches()\n"
+        "    for entry in [] if turn else cache._folder().glob('jit_sin*'):\n"
+        "        entry.write_text('torn')"
+    )
+    folder = tmp_path / "compiled"
+    folder.mkdir()
+    for age, name in enumerate(["new-cache", "old-cache"]):
+        (folder / name).write_bytes(bytes(600_000))
+        os.utime(folder / name, (1e9 - age, 1e9 - age))
+    settings = {name: text for name, text in os.environ.items() if "COMPILATION_CACHE" not in name}
+    settings["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+    done = subprocess.run([sys.executable, "-c", script, folder], env=settings, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    [entry, kept] = sorted(folder.iterdir())
+    assert kept.name == "new-cache" and entry.stat().st_size > len("torn")
+
+
 def test_a_plain_solve_suits_an_ascii_terminal_and_skips_the_slow_imports():
     command = [sys.executable, "-X", "importtime", "-m", "jaxdesign", "solve", "p.toml"]
     environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
