@@ -1,5 +1,6 @@
 """One ADMM iteration against the eigendecompositions that it cannot do without."""
 
+from functools import partial
 from itertools import product
 
 import jax
@@ -12,8 +13,10 @@ from benchmarks.chebyshev import hierarchy_of
 from benchmarks.settings import Settings
 from benchmarks.table import Table
 from benchmarks.timing import best_of
+from jaxdesign.relaxation.base import Relaxation
 from jaxdesign.runtime import numerics
 from jaxdesign.solver import admm, spectral
+from jaxdesign.solver.precision import gains_from_single
 from jaxdesign.solver.program import Program
 
 _REGIONS = {"square": regions.SQUARE, "moon": regions.MOON}
@@ -28,10 +31,11 @@ _COLUMNS = {
     "iteration (ms)": ".3f",
     "eigh (ms)": ".3f",
     "ratio": ".2f",
+    "folded (ms)": ".3f",
 }
 _NOTE = (
     "The D criterion at δ = 0. Both are means over a compiled loop, and `eigh` is given the "
-    "solver's own matrices."
+    "solver's own matrices. The last column is an iteration that uses the symmetry."
 )
 
 
@@ -45,23 +49,41 @@ def run(settings: Settings) -> Table:
 
 def _compare(case: Case, order: int) -> list[float | str]:
     try:
-        relaxation = hierarchy_of(case.problem()).relaxation(order)
+        hierarchy = hierarchy_of(case.problem())
+        plain = hierarchy.relaxation(order)
+        hierarchy.symmetric = True
+        folded = hierarchy.relaxation(order)
     except np.linalg.LinAlgError as error:
         return [f"failed: {error}"]
-    start = admm.State.start(relaxation.program, relaxation.reference)
-    program, start = jax.device_put((relaxation.program, start))
-    count = int(np.clip(_NOMINAL_SECONDS / program.operator.seconds, admm.ROUND, _MOST_ITERATIONS))
-    stacks = _stacks(program, _iterate(program, start, count)[1].s)
+    whole, count, iterate = _time(plain)
+    stacks = _stacks(plain.program, iterate)
     _decompose(stacks, 1).block_until_ready()
-    whole, done = best_of(lambda: int(_iterate(program, start, count)[0].iterations))
-    bare = best_of(lambda: _decompose(stacks, done).block_until_ready())[0]
+    bare = best_of(lambda: _decompose(stacks, count).block_until_ready())[0] / count
     shapes = ", ".join(f"{len(stack)} of {stack.shape[1]}" for stack in stacks)
-    return [shapes, 1e3 * whole / done, 1e3 * bare / done, whole / bare]
+    row: list[float | str] = [shapes, 1e3 * whole, 1e3 * bare, whole / bare]
+    return [*row, 1e3 * _time(folded)[0]] if folded.columns else row
 
 
-@jax.jit
-def _iterate(program: Program, state: admm.State, count: int) -> tuple[admm.Solution, admm.State]:
-    return admm.solve(program, state, 0.0, count)
+def _time(relaxation: Relaxation) -> tuple[float, int, Array]:
+    """The seconds of an iteration, how many were timed, and the iterate after them."""
+    operator, start = relaxation.program.operator, relaxation.reference
+    rounds = (
+        np.clip(_NOMINAL_SECONDS / operator.seconds, admm.ROUND, _MOST_ITERATIONS) // admm.ROUND
+    )
+    program, state = jax.device_put(
+        (relaxation.program, admm.State.start(relaxation.program, start))
+    )
+    go = partial(_iterate, program, state, int(rounds) * admm.ROUND, gains_from_single(operator))
+    iterate = go()[1].s.block_until_ready()
+    seconds, count = best_of(lambda: int(go()[0].iterations))
+    return seconds / count, count, iterate
+
+
+@partial(jax.jit, static_argnames="mixed")
+def _iterate(
+    program: Program, state: admm.State, count: int, mixed: bool
+) -> tuple[admm.Solution, admm.State]:
+    return admm.solve(program, state, 0.0, count, mixed=mixed)
 
 
 @jax.jit

@@ -6,9 +6,8 @@ that degree are unisolvent. Nodes on the variety take care of the equalities.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import groupby
-from operator import iadd
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,10 @@ from jaxdesign.geometry.piece import Piece
 from jaxdesign.geometry.region import Region
 from jaxdesign.pytree import HOST, pytree
 from jaxdesign.relaxation.folding import Fold, class_sizes
+from jaxdesign.relaxation.kernel import kernel, pick_nodes
+from jaxdesign.solver.control import repeat
 from jaxdesign.solver.operator import cho_solve
+from jaxdesign.solver.placement import placed
 
 # Fewer points could miss a whole side of a part.
 _FEWEST_POINTS = 160
@@ -31,8 +33,6 @@ _UNIFORM_SHARE = 0.2
 # Each degree past the model's counts this much less in the solver's metric: such moments are
 # only auxiliary, and often not unique.
 _FADING = 0.8
-# A node whose squared distance from the span of the others is below this adds nothing.
-_INDEPENDENT = 1e-12
 # A multiplier that stays below this on the cloud vanishes on the part.
 _NEGLIGIBLE = 1e-12
 
@@ -58,7 +58,7 @@ class Layout:
     basis: Basis
     nodes: Any  # (U, n)
     vectors: Any  # (U, N): the basis at the nodes
-    kernel_root: Any  # lower Cholesky factor of the `_kernel` on the nodes
+    kernel_root: Any  # lower Cholesky factor of the `kernel` on the nodes
     cloud: Any
     measure: Any  # a measure inside the region, as weights on the cloud
     reference: Any  # (U,): the same, as weights on the nodes
@@ -80,13 +80,13 @@ class Layout:
         region, inside = piece.region, len(cloud)
         basis = Basis.orthonormal(cloud, order, piece.most_polynomials)
         values = basis(cloud)
-        chosen, factor = _pick_nodes(values, size)
+        chosen, factor = pick_nodes([values], size)
         if len(chosen) < size and region.equality.any():
             # The inequalities hide a piece of the variety, or the cloud missed it.
             cloud = np.concatenate([cloud, on_variety(region, len(cloud), rng)])
             basis = Basis.orthonormal(cloud, order, piece.most_polynomials)
             values = basis(cloud)
-            chosen, factor = _pick_nodes(values, size)
+            chosen, factor = pick_nodes([values], size)
         return cls._of(basis, cloud, values, chosen, factor, inside)._blocked(region, delta)
 
     @classmethod
@@ -99,7 +99,7 @@ class Layout:
         basis = Basis.symmetric(own, order, variables)
         values, parities = basis(own), basis.parities(variables)
         fold = Fold(variables, parities, cloud, piece.dimension(2 * order, len(cloud)))
-        chosen, factor = _pick_nodes(values, size, fold)
+        chosen, factor = pick_nodes(_split(values, fold), size)
         bare = cls._of(basis, own, values, chosen, factor, len(own), fold)
         return bare._blocked(piece.region, delta)
 
@@ -114,7 +114,8 @@ class Layout:
         inside: int,
         fold: Fold | None = None,
     ) -> "Layout":
-        measure, root = _reference_measure(values, inside, fold), factor[chosen]
+        measure = placed(_reference_measure, len(chosen))(_split(values, fold), inside)
+        root = np.tril(factor[chosen])
         reference = sl.solve_triangular(root.T, measure @ factor, check_finite=False)
         nodes, vectors = cloud[chosen], values[chosen]
         return cls(basis, nodes, vectors, root, cloud, measure, reference, (), {}, fold)
@@ -165,7 +166,7 @@ class Layout:
         if self.fold is None:
             return self.nodes
         for z in self.fold.candidates(self.nodes):
-            if len(chosen := _pick_nodes(self.basis(z), self.fold.size)[0]) == self.fold.size:
+            if len(chosen := pick_nodes([self.basis(z)], self.fold.size)[0]) == self.fold.size:
                 break
         return z[chosen]
 
@@ -179,8 +180,8 @@ class Layout:
 
     def interpolate(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Weights on the nodes with the same moments as these weighted points."""
-        kernel = _kernel(self.vectors, self.basis(points), self.fold)
-        return cho_solve(self.kernel_root, kernel @ weights)
+        ours, theirs = (_split(v, self.fold) for v in (self.vectors, self.basis(points)))
+        return cho_solve(self.kernel_root, kernel(ours, theirs) @ weights)
 
     def absorb(self, residual: Any) -> Any:
         """The smallest R for which vᵀ R v has these values at the nodes."""
@@ -199,40 +200,22 @@ def _classes(fold: Fold | None, size: int) -> list[Any]:
     return [np.flatnonzero(parities == parity) for parity in np.unique(parities)]
 
 
-def _kernel(left: np.ndarray, right: np.ndarray, fold: Fold | None) -> np.ndarray:
-    """(v·v′)², summed over the parities. It spans the (even) polynomials of twice the degree."""
-
-    def square(rows: Any) -> np.ndarray:
-        own = left[:, rows]
-        product = own @ (own if right is left else right[:, rows]).T  # a symmetric one is quicker
-        return np.square(product, out=product)
-
-    return reduce(iadd, map(square, _classes(fold, left.shape[1])))
+def _split(values: np.ndarray, fold: Fold | None) -> list[np.ndarray]:
+    return [values[:, rows] for rows in _classes(fold, values.shape[1])]
 
 
-def _reference_measure(values: np.ndarray, inside: int, fold: Fold | None) -> np.ndarray:
+def _reference_measure(blocks: list[Any], inside: Any, xp: Any) -> Any:
     """Multiplicative steps toward the D-optimal design on the first `inside` points."""
-    uniform = np.full(len(values), 1 / len(values))
-    weights = np.where(np.arange(len(values)) < inside, 1 / inside, 0.0)
-    blocks = [values[:, rows] for rows in _classes(fold, values.shape[1])]
-    for _ in range(_REWEIGHTINGS):
-        mixed = (1 - _UNIFORM_SHARE) * weights + _UNIFORM_SHARE * uniform
-        weights *= sum(
-            np.einsum("ij,ij->i", v @ np.linalg.inv((v.T * mixed) @ v), v) for v in blocks
-        )
-        weights /= weights.sum()
-    return (1 - _UNIFORM_SHARE) * weights + _UNIFORM_SHARE * uniform
+    count = len(blocks[0])
 
+    def mixed(weights: Any) -> Any:
+        return (1 - _UNIFORM_SHARE) * weights + _UNIFORM_SHARE / count
 
-def _pick_nodes(
-    values: np.ndarray, size: int, fold: Fold | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pivoted Cholesky of the kernel: the chosen rows, and the factor on all rows."""
-    lengths = (values**2).sum(axis=1)
-    unit = values / np.sqrt(lengths)[:, None]
-    kernel = _kernel(unit, unit, fold)
-    factor, pivots, rank, _ = sl.lapack.dpstrf(kernel.T, tol=_INDEPENDENT, lower=1, overwrite_a=1)
-    rank, pivots = min(rank, size), pivots - 1
-    full = np.empty((len(values), rank))
-    full[pivots] = np.tril(factor[:, :rank])
-    return pivots[:rank], full * lengths[:, None]
+    def reweight(weights: Any, _: Any) -> Any:
+        own = mixed(weights)
+        variances = (xp.einsum("ij,ij->i", v @ xp.linalg.inv((v.T * own) @ v), v) for v in blocks)
+        weights = weights * sum(variances)
+        return weights / weights.sum()
+
+    start = (xp.arange(count) < inside) / inside
+    return mixed(repeat(reweight, _REWEIGHTINGS, _REWEIGHTINGS, start, xp))

@@ -24,6 +24,7 @@ from jaxdesign.relaxation.objective import by_blocks, objective_of, program_of
 from jaxdesign.relaxation.symmetry import class_axes
 from jaxdesign.solver.objectives import Floor, Objective, Separable
 from jaxdesign.solver.operator import Blocks, Outer, Split, dense_operator
+from jaxdesign.solver.placement import placed
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.transforms import each
 
@@ -57,11 +58,12 @@ class Coordinates:
         weight = (BLOCK_WEIGHT * len(layouts) ** 0.5) ** 0.5
         for part, (layout, region) in enumerate(zip(layouts, instance.regions, strict=True)):
             values = layout.basis(layout.cloud, xp)
+            traced = partial(_whitenings, xp=xp)
+            whitenings = placed(_whitenings, len(layout.nodes)) if xp is np else traced
             for index, stack in list(enumerate(layout.stacks))[first_stack:]:
                 measures = xp.abs(stack.values(region, layout.cloud, xp)) * layout.measure
                 for parity, rows in enumerate(layout.classes(len(stack.fading))):
-                    one = partial(whiten, values[:, rows], xp=xp)
-                    turns = np.array([*map(one, measures)]) if xp is np else each(one, measures)
+                    turns = whitenings(values[:, rows], measures)
                     shape = len(layout.nodes), turns.shape[-1]
                     places[shape].append(Place(part, index, parity))
                     blocks[shape].append(turns * (weight * stack.fading[rows]))
@@ -103,6 +105,11 @@ class Coordinates:
             for own in self.columns
         )
         return tuple(blocks), Split(stacks) if stacks else Outer(b), rows
+
+
+def _whitenings(values: Any, measures: Any, xp: Any) -> Any:
+    one = partial(whiten, values, xp=xp)
+    return np.array([*map(one, measures)]) if xp is np else each(one, measures)
 
 
 def _split_model(

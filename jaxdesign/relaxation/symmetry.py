@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache, partial, reduce
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +52,11 @@ class Symmetry(NamedTuple):
             return cls.none(n)
         # An exact shift is slow at a high degree, and only these axes' parities matter.
         needed = centres._replace(centre=centres.centre * np.isin(np.arange(n), axes).tolist())
-        columns = instance.regressors.units.columns.shifted(needed)
+        columns = cache(partial(instance.regressors.units.columns.shifted, needed))
         # A span is kept exactly if each row of its reduced echelon form has one parity.
-        pure = Echelon.of(columns, instance.regressors.texts).reduced()
+        texts, degree = instance.regressors.texts, instance.statement.model.degree
+        complete = not any(labels) and len(texts) == comb(n + degree, n)
+        pure = [] if complete else Echelon.of(columns(), texts).reduced()
         pure += [centres.shift(h) for piece in domain.pieces for h in piece.equalities]
         means = [
             (centres.shift(a), fixed)
@@ -70,13 +73,14 @@ class Symmetry(NamedTuple):
             *sorted(groups),
             -1,
         ]
-        allowed, parities = sum(1 << i for i in axes), [{*map(_odd, terms)} for terms in columns]
+        allowed, choice = sum(1 << i for i in axes), instance.source.choice
+        parities = cache(lambda: [{*map(_odd, terms)} for terms in columns()])
         flips = (
             flip
             for flip in dict.fromkeys(flip & allowed for flip in candidates)
             if not any(_sign(flip, odd) < 0 for odd in kept)
             and all(_mirrored(g, flip) in own for own in inequalities for g in own)
-            and instance.source.choice.is_invariant(_signs(flip, parities))
+            and (choice.is_invariant(None) or choice.is_invariant(_signs(flip, parities())))
         )
         return cls(tuple(_independent(flips)), centres)
 

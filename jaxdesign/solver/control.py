@@ -46,3 +46,10 @@ def put(array: Any, index: Any, value: Any) -> Any:
         return array.at[index].set(value)
     array[index] = value
     return array
+
+
+def put_slice(array: Any, start: Any, values: Any) -> Any:
+    """The same for a run of entries along the last axis."""
+    if not isinstance(array, np.ndarray):
+        return jax.lax.dynamic_update_slice_in_dim(array, values.astype(array.dtype), start, -1)
+    return put(array, (..., slice(start, start + values.shape[-1])), values)

@@ -4,6 +4,7 @@ Its parts take NumPy arrays on the host and JAX arrays on a device. This file ha
 in which w holds weights on nodes, and `sparse` has those in which it holds moments.
 """
 
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -11,6 +12,9 @@ import numpy as np
 import scipy.linalg as sl
 
 from jaxdesign.solver.costs import eigh_seconds, stream_seconds
+from jaxdesign.solver.placement import placed
+
+_SINGULAR = "The matrix is singular to working precision."
 
 
 class Map(Protocol):
@@ -159,8 +163,16 @@ def dense_operator(
     blocks: tuple[Blocks, ...], model: Outer | Split, rows: Any, xp: Any = np
 ) -> Operator:
     """The operator on weights, with their sum left free."""
-    inverse, size = invert(normal_matrix(blocks, model, rows, xp)), rows.shape[1]
+    size = rows.shape[1]
+    inverted = placed(_inverse_normal, size) if xp is np else partial(_inverse_normal, xp=xp)
+    inverse = inverted(blocks, model, rows)
+    if xp is np and np.isnan(inverse[0, 0]):  # That is how a device fails.
+        raise np.linalg.LinAlgError(_SINGULAR)
     return Operator(blocks, model, rows, xp.ones(size), Inverse(inverse), xp.zeros(size))
+
+
+def _inverse_normal(blocks: tuple[Blocks, ...], model: Outer | Split, rows: Any, xp: Any) -> Any:
+    return invert(normal_matrix(blocks, model, rows, xp))
 
 
 def normal_matrix(blocks: tuple[Blocks, ...], model: Outer | Split, rows: Any, xp: Any = np) -> Any:
@@ -198,7 +210,7 @@ def invert(matrix: Any) -> Any:
         return cho_solve(jax.numpy.linalg.cholesky(matrix), jax.numpy.eye(len(matrix)))
     root, failed = sl.lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
     if failed:
-        raise np.linalg.LinAlgError("The matrix is singular to working precision.")
+        raise np.linalg.LinAlgError(_SINGULAR)
     lower = sl.lapack.dpotri(root, lower=1, overwrite_c=1)[0]
     return lower + np.tril(lower, -1).T
 

@@ -29,6 +29,7 @@ from jaxdesign.solver.program import Program
 _STRETCH = 1.0
 # Nominal seconds of a compilation, and what NumPy adds to an iteration.
 _COMPILATION, _INTERPRETING = 1.0, 2e-4
+_STACKS = 3  # With more stacks of blocks, the compilation takes longer in proportion.
 # A program that could not take this many iterations on the host begins on the device.
 _FEWEST_ON_HOST = 100
 _STALLED, _LOPSIDED, _SHIFT = 0.6, 10.0, 10.0
@@ -85,7 +86,9 @@ class Run:
         self._state = State.start(program, w)
         self._host, self._budget = program, budget
         self._cost = program.operator.seconds
-        on_host = ROUND * int(_COMPILATION / (self._cost + _INTERPRETING) / ROUND)
+        stacks = len(jax.tree.leaves(program.operator.apply(w)[:2]))
+        compilation = _COMPILATION * max(stacks / _STACKS, 1)
+        on_host = ROUND * int(compilation / (self._cost + _INTERPRETING) / ROUND)
         direct = isinstance(program.operator.normal, Inverse)
         self._on_host = on_host if direct and on_host >= _FEWEST_ON_HOST else 0
         self._limit = budget.max_iterations or limit

@@ -69,7 +69,7 @@ def test_a_failed_factorisation_is_a_refusal_and_an_overflow_is_silent(monkeypat
     def fail(matrix):
         return np.linalg.cholesky(-np.eye(2) * (np.exp(np.array(1e3)) > 0))
 
-    monkeypatch.setattr("jaxdesign.relaxation.layout._reference_measure", lambda v, *_: fail(v))
+    monkeypatch.setattr("jaxdesign.relaxation.layout._reference_measure", lambda v, _, xp: fail(v))
     with pytest.raises(jd.RecoveryError):
         jd.optimal_design(INTERVAL, 2)
     with pytest.raises(jd.RecoveryError, match="ill-conditioned"):

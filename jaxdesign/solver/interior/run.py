@@ -5,7 +5,7 @@ ADMM's, and more as the nodes outnumber the rows of a block.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax
 import numpy as np
@@ -14,6 +14,7 @@ from jaxdesign.solver.admm import Solution
 from jaxdesign.solver.costs import eigh_seconds, stream_seconds
 from jaxdesign.solver.interior.cones import Conic, solution_of
 from jaxdesign.solver.interior.step import State, step
+from jaxdesign.solver.placement import compiled, is_large
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.run import Budget
 
@@ -49,6 +50,12 @@ class InteriorRun:
     @cached_property
     def _state(self) -> State:
         return State.first(self._conic, self._start)
+
+    @cached_property
+    def _stepper(self) -> Callable[[State, np.float64], State]:
+        if is_large(len(self._start)):
+            return partial(compiled(step), jax.device_put(self._conic))
+        return partial(step, self._conic, xp=np)
 
     @cached_property
     def _best(self) -> Solution:
@@ -91,7 +98,7 @@ class InteriorRun:
             self._budget.work += self.seconds
             try:
                 with np.errstate(all="ignore"):
-                    state = step(self._conic, self._state, self._ridges[0], np)
+                    state = self._stepper(self._state, np.float64(self._ridges[0]))
                 if np.isfinite(state.distance):
                     self._state = state
                     return
@@ -104,7 +111,8 @@ class InteriorRun:
 
         ADMM's error is at most about half its residual, so this one's is scaled to match.
         """
-        state, model = self._state, self._program.operator.model
+        state = jax.tree.map(np.asarray, self._state._replace(scalings=[]))
+        model = self._program.operator.model
         solution = solution_of(self._program, state.w, state.duals, state.y)
         pairs = zip(*map(jax.tree.leaves, (solution.slope, model.matrices(state.w))), strict=True)
         level = sum(float((slope * matrix).sum()) for slope, matrix in pairs)

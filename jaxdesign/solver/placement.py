@@ -1,0 +1,44 @@
+"""Where dense linear algebra runs: in NumPy on the host, or compiled on the default device.
+
+That goes by the number of nodes, and not by what is compiled already, so that a solve repeats.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxdesign.runtime import QUICK_COMPILATION, default_device, is_accelerator
+
+# With fewer nodes, an order takes less time on the host than its programs take to compile.
+_LARGE = 1000
+# On the CPU these programs spend their time in library kernels. Left unoptimised, they compile in a
+# quarter of the time, and run a seventh slower.
+_ON_CPU = QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
+
+T = TypeVar("T")
+
+
+def is_large(nodes: int) -> bool:
+    return nodes >= _LARGE
+
+
+def compiled(function: Callable[..., T], *static: int) -> Callable[..., T]:
+    """The function with JAX for its `xp`. Its results stay on the device."""
+    return _jitted(function, static, is_accelerator(default_device()))
+
+
+def placed(function: Callable[..., T], nodes: int, *static: int) -> Callable[..., T]:
+    """The function from NumPy to NumPy, compiled if it serves that many nodes."""
+    if not is_large(nodes):
+        return partial(function, xp=np)
+    return lambda *arguments: jax.tree.map(np.asarray, compiled(function, *static)(*arguments))
+
+
+@cache
+def _jitted(function: Callable[..., Any], static: tuple[int, ...], accelerated: bool) -> Any:
+    options = None if accelerated else _ON_CPU
+    return jax.jit(partial(function, xp=jnp), static_argnums=static, compiler_options=options)
