@@ -30,7 +30,7 @@ _ROUNDS, _IDLE_ROUNDS = 200, 30
 _THOROUGH_EVERY = 5
 FIRST_SHARE = 0.1
 # The barrier costs this share of the gap that is left, and falls by at most the second factor.
-_SHARE_OF_GAP, _FALL = 0.3, 0.1
+_SHARE_OF_GAP, _FALL = 0.12, 0.1
 # So many points for each term are kept, and these to spare. With fewer, a degenerate dual cycles.
 _POINTS_PER_TERM, _SPARE_POINTS = 8, 300
 # Fewer points go along the path again from this share, in so many stages.
