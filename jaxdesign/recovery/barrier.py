@@ -4,6 +4,8 @@ At the maximum of merit + μ Σ log wᵢ, every point has the sensitivity 1 − 
 there is a dual that all the points obey, even if the optimum gives most of them no weight.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg as sl
 
@@ -13,7 +15,7 @@ from jaxdesign.recovery.quadratic import Merit, Value
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
-_STEPS, _HALVINGS = 60, 20
+_STEPS, _HALVINGS = 40, 20
 # The squared Newton decrement, over μ, at which the sensitivities are within a share of μ/w.
 _CENTRED = 0.03
 # A step takes a weight or a slack at most this share of the way to 0.
@@ -22,9 +24,13 @@ _TO_BOUNDARY = 0.99
 _ASTRAY = 1e4
 
 
-def centre(
-    merit: Merit, support: Support, before: float, mu: float, budget: Budget
-) -> tuple[Support, Christoffel | None]:
+class Centred(NamedTuple):
+    support: Support
+    dual: Christoffel | None  # None for a singular start
+    lost: bool  # whether Newton's method gave up on the way
+
+
+def centre(merit: Merit, support: Support, before: float, mu: float, budget: Budget) -> Centred:
     """Newton's method on  gradient + s = 0  and  wᵢ sᵢ = μ, from weights that suit the μ `before`.
 
     With the slacks s as unknowns of their own, μ may fall far at once, and points may join. In
@@ -33,7 +39,7 @@ def centre(
         (W H W + W S) u = W·gradient + μ.
 
     Near a kink of φ the gradient is far more sensitive than the weights. So the dual that is
-    returned is the one that the next step predicts. It is None for a singular start.
+    returned is the one that the next step predicts.
     """
     value, s = merit(support), before / support.weights
     for _ in range(_STEPS):
@@ -49,7 +55,7 @@ def centre(
             break
         step = sl.lapack.dpotrs(root, slope, 1)[0]
         if slope @ step <= _CENTRED * mu:
-            return support, _predicted(merit, support, value, w * step)
+            return Centred(support, _predicted(merit, support, value, w * step), False)
         length = _room(step)
         for _ in range(_HALVINGS):
             trial = support._replace(weights=w * (1 + length * step))
@@ -63,7 +69,7 @@ def centre(
         change = mu / (w * s) - 1 - step
         support, value, s = trial, found, s * (1 + _room(change) * change)
         s = np.clip(s, mu / _ASTRAY / trial.weights, mu * _ASTRAY / trial.weights)
-    return support, value and Christoffel(value.expansion.root, value.multipliers)
+    return Centred(support, value and Christoffel(value.expansion.root, value.multipliers), True)
 
 
 def _predicted(merit: Merit, support: Support, value: Value, change: np.ndarray) -> Christoffel:

@@ -17,6 +17,7 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.prover import log_estimate
 from jaxdesign.recovery.barrier import centre
+from jaxdesign.recovery.conic_weights import conic_weights
 from jaxdesign.recovery.quadratic import Merit
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
@@ -31,6 +32,7 @@ _THOROUGH_EVERY = 5
 FIRST_SHARE = 0.1
 # The barrier costs this share of the gap that is left, and falls by at most the second factor.
 _SHARE_OF_GAP, _FALL = 0.12, 0.1
+_LEAST_SHARE = 0.2  # of the accuracy. A lower barrier would only be harder to follow.
 # So many points for each term are kept, and these to spare. With fewer, a degenerate dual cycles.
 _POINTS_PER_TERM, _SPARE_POINTS = 8, 300
 # Fewer points go along the path again from this share, in so many stages.
@@ -64,9 +66,14 @@ def generate(
     most, best = _POINTS_PER_TERM * len(instance.regressors) + _SPARE_POINTS, None
     for index in range(_ROUNDS):
         merit, mu = _merit(instance, share, multipliers), share / support.size
-        support, polynomial = centre(merit, support, before, mu, budget)
+        support, polynomial, lost = centre(merit, support, before, mu, budget)
         if polynomial is None:
             break
+        if lost and not budget.expired:
+            support, polynomial = conic_weights(instance, support, 2 * share, budget) or (
+                support,
+                polynomial,
+            )
         multipliers = polynomial.multipliers
         # A maximum that is higher by the gap lies about its root away.
         for reach in (gaps[-1] ** 0.5 if index % _THOROUGH_EVERY else np.inf, np.inf):
@@ -81,7 +88,7 @@ def generate(
         if not gap > accuracy or idle or budget.expired:
             break
         fresh = peaks.take(np.flatnonzero(heights > 1 + share / 10)[: most // 4])
-        share = float(np.clip(_SHARE_OF_GAP * gap, _FALL * share, share))
+        share = min(max(_SHARE_OF_GAP * gap, _FALL * share, _LEAST_SHARE * accuracy), share)
         # A new point starts light, with the slack that the others of its weight have.
         light = np.full(fresh.size, mu / gap**0.5 / 10)
         support = Support.join(
@@ -113,7 +120,7 @@ def reduced(instance: Instance, stage: Stage, loss: float, budget: Budget) -> Su
         shares = np.geomspace(max(_RESTART, stage.share), stage.share, _RESTAGES)
         for last, share in zip(np.r_[shares[0], shares], shares, strict=False):
             merit = _merit(instance, share, multipliers)
-            trial, dual = centre(merit, trial, last / trial.size, share / trial.size, budget)
+            trial, dual, _ = centre(merit, trial, last / trial.size, share / trial.size, budget)
             if not dual or worth(trial.normalised()) + 3 * share < floor:
                 break
             multipliers = dual.multipliers

@@ -183,6 +183,10 @@ def normal_matrix(blocks: tuple[Blocks, ...], model: Outer | Split, rows: Any, x
     else:
         total += (model.vectors @ model.vectors.T) ** 2
     for stack in blocks:
+        if stack.indices is not None and stack.indices.shape[1] == 1:  # These touch the diagonal.
+            terms = (stack.multipliers * (stack.vectors**2).sum(axis=2)) ** 2
+            total += xp.diag(scatter(stack.indices, terms, len(total)))
+            continue
         for j, (vectors, g) in enumerate(zip(stack.vectors, stack.multipliers, strict=True)):
             term = vectors @ vectors.T
             term *= term

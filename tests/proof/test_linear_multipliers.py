@@ -28,7 +28,7 @@ def design():
 
 
 def test_a_level_boundary_takes_few_cells(design):
-    """A constant multiplier leaves about the squared width, so it would need twenty times as many."""
+    """A constant multiplier leaves the squared width, and would need twenty times as many."""
     assert OPTIMUM <= design.upper_bound <= OPTIMUM * (1 + 1e-6)
     assert (design.certificate.proofs[0].splits == LEAF).sum() < 2000
 
