@@ -18,7 +18,7 @@ from jaxdesign.model.candidates import Candidates
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.proof.certificate import Bound
-from jaxdesign.recovery.completion import complete, patience
+from jaxdesign.recovery.completion import complete, patience, simplified
 from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.recover import by_search
 from jaxdesign.relaxation.hierarchy import Hierarchy
@@ -58,7 +58,8 @@ def bound(
         few = len(survey.instance.regressors) ** 2 <= 10 * _MOST_TERMS
         budget.tolerance = (options if few else coarse).log_gap
         design, found = listed.run(survey, budget.tolerance, budget)
-        return Bounded(found, design)
+        held = replace(survey.instance, regions=())
+        return Bounded(found, simplified(held, design, found.log_value, budget))
     assert isinstance(survey, Hierarchy)
     least = survey.instance.least_order
     small = isinstance(survey, NodeHierarchy) and _seconds(survey, least) <= _FREE / 4
@@ -66,7 +67,8 @@ def bound(
     budget.tolerance, orders.worth = orders.options.log_gap, _is_worth
     guide = interleaved.run(orders, State(known)).design if small else _roughly(orders, known)
     orders.ledger.fall_back()
-    return Bounded(orders.ledger.bound, guide)
+    found = orders.ledger.bound
+    return Bounded(found, guide and simplified(survey.instance, guide, found.log_value, budget))
 
 
 def _roughly(orders: Orders, design: Polished | None) -> Polished | None:

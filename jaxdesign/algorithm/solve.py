@@ -23,6 +23,7 @@ from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
 from jaxdesign.proof.certificate import Bound, certificate_of
 from jaxdesign.proof.claim import Claim, Report, assemble
+from jaxdesign.recovery.completion import simplified
 from jaxdesign.recovery.polish import Polished
 from jaxdesign.recovery.recover import Recovered
 from jaxdesign.recovery.support import Support
@@ -71,9 +72,9 @@ def solve(source: Source, options: Options, form: Form | None = None) -> Solved:
             orders.ledger.fall_back()
             movable, bound, best = instance, orders.ledger.bound, orders.ledger.best
             shown = best or (orders.latest if orders.latest and orders.latest.usable else None)
-        if options.polish:
-            with clock("polish"):
-                design = thin(movable, design, budget)
+        with clock("polish"):
+            design = simplified(movable, design, bound.log_value, budget)
+            design = thin(movable, design, budget) if options.polish else design
         report = _report(instance, origin, shown, budget, clock)
         if bound.certificate is None:
             bound = unproved(

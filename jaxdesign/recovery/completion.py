@@ -10,7 +10,7 @@ import numpy as np
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.model.survey import Survey
-from jaxdesign.recovery.generation import FIRST_SHARE, Oracle, generate, reduced, spanning
+from jaxdesign.recovery.generation import FIRST_SHARE, Oracle, Stage, generate, reduced, spanning
 from jaxdesign.recovery.newton import ROUNDING
 from jaxdesign.recovery.peaks import SAME_MAXIMUM, maxima
 from jaxdesign.recovery.polish import Polished, is_crowded, polish
@@ -24,7 +24,8 @@ _MOST_GENERATED = 60
 # Newton's method has stalled after so many poor steps, and one more for every second term.
 _PATIENCE = 9
 # Shares of the tolerance: the gap of column generation, and the price of a shorter support.
-_GAP, _LOSS = 0.3, 0.15
+_GAP, _LOSS = 0.5, 0.15
+_WHOLE = 0.995  # of the tolerance, but for rounding
 _NEAR_STARTS = 3  # for each term
 # So many points for each variable are scattered this much wider than the space, and projected.
 _SCOUTS, _SCATTER = 1000, 2.5
@@ -96,7 +97,10 @@ def generated(
     budget: Budget,
     share: float = FIRST_SHARE,
 ) -> Polished | None:
-    """The dual that column generation finds from here, with the simplest design that suits it."""
+    """The dual that column generation finds from here, with a design that suits it.
+
+    That is the given one if it is good enough. Another may have to be `simplified`.
+    """
     instance, loss = survey.instance, _LOSS * budget.tolerance
     cloud = Support.spread(survey.clouds)
     known = design.generated.support if design.generated else design.support
@@ -105,21 +109,39 @@ def generated(
     stage = generate(instance, start, oracle, _GAP * budget.tolerance, budget, share)
     if stage is None:
         return None
-    best, floor = design, instance.log_value(stage.support.points, stage.support.weights) - loss
-    if design.log_value < floor or design.is_unfinished:
-        best = _simplest(
-            instance, reduced(instance, stage, loss, budget), stage.polynomial, floor, budget
-        )
+    floor = instance.log_value(stage.support.points, stage.support.weights) - loss
+    if design.log_value >= floor and not design.is_unfinished:
+        if design.log_value > floor + stage.gap + budget.tolerance:
+            return design  # It has climbed a maximum that the oracle missed.
+        return design._replace(christoffel=stage.polynomial, generated=stage)
+    best = Polished.score(instance, stage.support)._replace(stalled=True)
+    stage = stage._replace(support=best.support) if best.log_value >= floor else stage
+    if best.log_value < floor:
+        best = _simplest(instance, stage, floor, budget)
     best = max(best, design, key=lambda one: one.log_value + loss * (one is best))
-    if best.log_value > floor + stage.gap + budget.tolerance and not best.stalled:
-        return best  # It has climbed a maximum that the oracle missed.
     return best._replace(christoffel=stage.polynomial, generated=stage)
 
 
-def _simplest(
-    instance: Instance, support: Support, dual: Christoffel, floor: float, budget: Budget
-) -> Polished:
+def simplified(instance: Instance, design: Polished, log_bound: float, budget: Budget) -> Polished:
+    """A generated design on few points, at a price that leaves it optimal if it is.
+
+    That can cost as much as finding the design, and so it waits for the proof.
+    """
+    stage, room = design.generated, design.log_value - log_bound + _WHOLE * budget.tolerance
+    if stage is None or design.support is not stage.support:
+        return design
+    floor = design.log_value - min(_LOSS * budget.tolerance, room if room > 0 else np.inf)
+    simple = _simplest(instance, stage, floor, budget)
+    return (
+        simple._replace(christoffel=stage.polynomial, generated=stage)
+        if simple.log_value >= floor
+        else design
+    )
+
+
+def _simplest(instance: Instance, stage: Stage, floor: float, budget: Budget) -> Polished:
     """A cluster of points stands for one between them. So near to it, Newton's method may work."""
+    support, dual = reduced(instance, stage, floor, budget), stage.polynomial
     merged = support.centred(instance, SAME_MAXIMUM).inside(instance).normalised()
     moved = polish(instance, merged, dual, budget, 3 * _PATIENCE, patience=_PATIENCE)
     if moved.log_value >= floor:

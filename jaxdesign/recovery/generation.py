@@ -98,8 +98,8 @@ def generate(
     return best
 
 
-def reduced(instance: Instance, stage: Stage, loss: float, budget: Budget) -> Support:
-    """The stage's design, on as few of its points as cost no more than that much of log φ."""
+def reduced(instance: Instance, stage: Stage, floor: float, budget: Budget) -> Support:
+    """The stage's design, on as few of its points as keep log φ above the floor."""
 
     def worth(design: Support) -> float:
         """The value, less what its misses of the required means have bought."""
@@ -111,7 +111,9 @@ def reduced(instance: Instance, stage: Stage, loss: float, budget: Budget) -> Su
         return instance.criterion.log_value(rows) - 2 * float(bought)
 
     support, count = stage.support, stage.support.size // 2
-    floor, stop = worth(support) - loss, budget.work + _REDUCING
+    # The floor is for the value, which the misses of the means put off.
+    floor += worth(support) - instance.log_value(support.points, support.weights)
+    stop = budget.work + _REDUCING
     while count and budget.work < stop and not budget.expired:
         trial, multipliers = (
             _useful(instance, support, support.size - count),
