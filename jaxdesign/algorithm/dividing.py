@@ -30,6 +30,7 @@ _NEAR = 0.05
 _NEXT = 10.0
 _TRIES = 5  # at mending a design that leave its value as it was
 _MOST_ROUNDING = 1e-4  # of a level, past which the cells are of no use
+_WORTH_KEEPING = 0.5  # nominal seconds. Cheaper cells start afresh, which keeps the proof short.
 _CHECK_SHARE = 0.3  # of the work on the cells
 
 
@@ -85,7 +86,8 @@ class Divider:
         assert self.axes
         at_one = log_estimate(self._survey.instance, 1.0, polynomial.root @ polynomial.root.T)
         goal = float(np.exp(design.log_value + _AIM * self._slack - at_one))
-        cells = Subdivision(self._survey, self.axes, polynomial, goal, budget)
+        earlier = self.latest if self.latest and self.latest.work > _WORTH_KEEPING else None
+        cells = Subdivision(self._survey, self.axes, polynomial, goal, budget, earlier)
         # On a thin region at a high degree, the polynomial is too large on the rest of the box.
         if cells.rounding > _MOST_ROUNDING:
             self.axes = None
@@ -128,8 +130,8 @@ def exceeding(
     """
     instance, polynomial = survey.instance, cells.polynomial
 
-    def suspects(most: int) -> Support:
-        points, parts = cells.suspects(most)
+    def suspects(most: int, *, spread: bool = False) -> Support:
+        points, parts = cells.suspects(most, spread=spread)
         return Support(points, parts, np.zeros(len(parts))).inside(instance)
 
     while budget.work < stop and not budget.expired and cells.refine(budget):
@@ -140,7 +142,7 @@ def exceeding(
         limit, looked_at = cells.goal - cells.rounding, suspects(_LOOKED_AT)
         if (high := looked_at.take(polynomial(instance, looked_at.points) > limit)).size:
             budget.work += _CLIMB_SECONDS
-            climbed = maxima(instance, polynomial, suspects(_CLIMBED), budget)[0]
+            climbed = maxima(instance, polynomial, suspects(_CLIMBED, spread=True), budget)[0]
             found = Support.join([climbed, high])
             heights = polynomial(instance, found.points)
             order = np.argsort(-heights, kind="stable")
