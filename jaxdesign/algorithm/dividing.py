@@ -16,12 +16,13 @@ from jaxdesign.proof.subdivision import Subdivision, suitable_axes
 from jaxdesign.recovery.completion import mended
 from jaxdesign.recovery.peaks import maxima
 from jaxdesign.recovery.polish import Polished
+from jaxdesign.recovery.summits import summits
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
 # So many of the highest cells are looked at after each round, and climbed from if one is too high.
 _LOOKED_AT, _CLIMBED = 64, 512
-_LOOK_SECONDS, _CLIMB_SECONDS = 2e-3, 0.05  # nominal
+_LOOK_SECONDS, _CLIMB_SECONDS = 2e-3, 0.1  # nominal
 # The goal stands this far into the tolerance, which leaves the check room for its own margins.
 _AIM = 0.9
 # A maximum that cannot be mended is bounded to this share of its height above 1.
@@ -143,7 +144,7 @@ def exceeding(
         if (high := looked_at.take(polynomial(instance, looked_at.points) > limit)).size:
             budget.work += _CLIMB_SECONDS
             climbed = maxima(instance, polynomial, suspects(_CLIMBED, spread=True), budget)[0]
-            found = Support.join([climbed, high])
+            found = Support.join([summits(instance, polynomial, climbed)[0], high])
             heights = polynomial(instance, found.points)
             order = np.argsort(-heights, kind="stable")
             order = order[heights[order] > limit - _NEXT * (heights.max() - limit)]

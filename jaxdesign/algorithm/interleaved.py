@@ -26,6 +26,8 @@ _FRUITLESS_ORDERS = 2
 # plane, where orders are cheap and their certificates short, so many go first unless they stall.
 _COSTLY, _PLANAR_ORDERS = 0.5, 3
 _BONUS, _LAST_TURN = 0.5, 10.0  # its nominal seconds for each order left behind, and after the last
+# With this share of an order's gap, the cells are the better bet, and get so many times the work.
+_AHEAD, _FAVOUR = 0.1, 3
 
 
 def run(orders: Orders, state: State) -> State:
@@ -38,9 +40,10 @@ def run(orders: Orders, state: State) -> State:
             ripe = _is_ripe(orders, attempt) and not loose
             if ripe and orders.ledger.try_to_certify(attempt, state.log_value):
                 return state
-            state = divide(orders, state, _turn(orders, attempt, state, loose))
-            if orders.ledger.proves(state.log_value):
-                return state
+            for _ in range(2):  # A good turn earns another.
+                state = divide(orders, state, _turn(orders, attempt, state, loose))
+                if orders.ledger.proves(state.log_value):
+                    return state
             if loose or not _go_on(orders, attempt, state):  # step one, more accurately
                 break
         if _is_fruitless(attempt, state):
@@ -65,7 +68,9 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
     early = left_behind < (_PLANAR_ORDERS if orders.dimension <= 2 else 1)
     if early and theirs < _COSTLY and not state.has_stalled(attempt):
         return 0.0
-    return theirs + left_behind * _BONUS - own
+    cells = orders.ledger.divider.best
+    ahead = cells and cells.log_bound - state.log_value < _AHEAD * state.gap(attempt)
+    return (_FAVOUR if ahead else 1) * theirs + left_behind * _BONUS - own
 
 
 def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> State:

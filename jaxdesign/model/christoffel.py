@@ -25,6 +25,18 @@ class Christoffel(NamedTuple):
         means = instance.means.polynomials.values(z) @ self.multipliers
         return ((instance.regressors(z) @ self.root) ** 2).sum(axis=1) + means
 
+    def derivatives(self, instance: Instance, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradients (ℓ, n) and the Hessians (ℓ, n, n)."""
+        regressors, means = instance.regressors, instance.means.polynomials
+        factor, values = regressors.span @ self.root, regressors.basis(z)
+        slopes, pull = regressors.slopes(values), 2 * values @ factor @ factor.T
+        rise, rows = (slopes @ pull[..., None])[..., 0], slopes @ factor
+        bend = 2 * rows @ rows.mT + slopes @ regressors.differentiated(pull).mT
+        if len(instance.means):
+            rise += self.multipliers @ means.gradients(z)
+            bend += np.einsum("j,ijkl->ikl", self.multipliers, means.hessians(z))
+        return rise, (bend + bend.mT) / 2
+
     def slope(self, instance: Instance) -> Callable[[np.ndarray], np.ndarray]:
         """The gradients, as a function of the points."""
         gradient, means = instance.regressors.gradient(self.root), instance.means.polynomials

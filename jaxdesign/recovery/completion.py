@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.model.survey import Survey
+from jaxdesign.recovery.climber import Climber
 from jaxdesign.recovery.generation import FIRST_SHARE, Oracle, Stage, generate, reduced, spanning
 from jaxdesign.recovery.newton import ROUNDING
 from jaxdesign.recovery.peaks import SAME_MAXIMUM, maxima
@@ -26,10 +26,6 @@ _PATIENCE = 9
 # Shares of the tolerance: the gap of column generation, and the price of a shorter support.
 _GAP, _LOSS = 0.5, 0.15
 _WHOLE = 0.995  # of the tolerance, but for rounding
-_NEAR_STARTS = 3  # for each term
-# So many points for each variable are scattered this much wider than the space, and projected.
-_SCOUTS, _SCATTER = 1000, 2.5
-_CLIMB_SECONDS = 0.005  # nominal, for each variable; thrice that from fresh starts
 
 
 def patience(instance: Instance) -> float:
@@ -86,7 +82,7 @@ def mended(survey: Survey, design: Polished, peaks: Support, budget: Budget) -> 
     if not design.is_unfinished and excess < _GAP * budget.tolerance:
         return None
     share = min(excess, FIRST_SHARE) if design.generated else FIRST_SHARE
-    return generated(survey, design, peaks, _climbing(survey, budget), budget, share)
+    return generated(survey, design, peaks, Climber(survey, budget), budget, share)
 
 
 def generated(
@@ -150,40 +146,3 @@ def _simplest(instance: Instance, stage: Stage, floor: float, budget: Budget) ->
     if held.log_value == -np.inf:  # The required means are not yet exact.
         held = polish(replace(instance, regions=()), support, dual, budget)
     return max(moved, held, key=lambda one: one.log_value)._replace(stalled=True)
-
-
-def _climbing(survey: Survey, budget: Budget) -> Oracle:
-    """Ascents from the support, and from the highest of many points on the faces and the edges.
-
-    The maxima that a design lacks often have small basins there, which random starts miss.
-    """
-    instance, terms, scouts = survey.instance, len(survey.instance.regressors), []
-    for part, cloud in enumerate(survey.clouds):
-        shape, middle = (
-            (_SCOUTS * cloud.shape[1] // len(survey.clouds), cloud.shape[1]),
-            cloud.mean(0),
-        )
-        scouts.append(
-            Support.on_part(part, middle + survey.rng.normal(size=shape) * _SCATTER * cloud.std(0))
-        )
-    pool = Support.join(scouts).inside(instance)
-
-    def distinct(points: Support, ranks: np.ndarray, most: int) -> Support:
-        apart = points.take(np.argsort(-ranks, kind="stable")[: 4 * most]).merged(
-            instance, SAME_MAXIMUM
-        )
-        return apart.take(np.arange(apart.size)[:most])
-
-    def oracle(
-        polynomial: Christoffel, support: Support, reach: float
-    ) -> tuple[Support, np.ndarray]:
-        thorough = reach == np.inf
-        starts = [
-            distinct(support, support.weights, support.size if thorough else _NEAR_STARTS * terms),
-            distinct(pool, polynomial(instance, pool.points), terms * (4 if thorough else 1)),
-            *([draw_starts(survey)] if thorough else []),
-        ]
-        budget.work += _CLIMB_SECONDS * support.points.shape[1] * (3 if thorough else 1)
-        return maxima(instance, polynomial, Support.join(starts), reach=reach)
-
-    return oracle

@@ -54,6 +54,13 @@ def maxima(
                 z = sweep(instance, polynomial, part, region.project(z)[0], doubt)
         points[rows] = z
     found = Support(points, starts.parts, np.zeros(starts.size)).inside(instance)
+    return distinct(instance, polynomial, found)
+
+
+def distinct(
+    instance: Instance, polynomial: Christoffel, found: Support
+) -> tuple[Support, np.ndarray]:
+    """The highest of the points at each maximum, and their heights, highest first."""
     found = found.take(np.argsort(-polynomial(instance, found.points), kind="stable"))
     found = found.merged(instance, SAME_MAXIMUM)
     return found, polynomial(instance, found.points)

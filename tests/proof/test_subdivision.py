@@ -9,6 +9,7 @@ import jaxdesign as jd
 from jaxdesign.algorithm.dividing import Divider, maximum
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.options import Options
+from jaxdesign.proof.subdivision import Subdivision
 from jaxdesign.recovery.polish import polish
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.forms import survey_for
@@ -108,3 +109,24 @@ def test_nodes_that_miss_a_branch_of_the_variety_prove_nothing():
     assert certificate.verify() == pytest.approx(0.25 ** (1 / 3), rel=1e-6)
     on_a_line = replace(certificate.proofs[0], nodes=np.array([[-1, 0], [0.2, 0], [1, 0]]))
     assert replace(certificate, proofs=(on_a_line,)).verify() == np.inf
+
+
+def test_cells_that_are_kept_for_another_polynomial_prove_its_own_maximum():
+    """The largest (1 + 3x + 4y)² on the disc is 36, and half of that polynomial has 18."""
+    survey, budget = (
+        survey_of(jd.Problem(MAXIMA["disc"][0], [MAXIMA["disc"][1]]), "nodes"),
+        Budget(),
+    )
+    instance, z = survey.instance, survey.clouds[0][:1]
+    root = np.exp(instance.log_value(z, np.ones(1)) / 2) / instance.regressors(z)
+    cells = None
+    for scale in (0.5, 1.0):
+        polynomial = Christoffel(root * scale**0.5, np.zeros(0))
+        count = cells.cells if cells else 1
+        cells = Subdivision(survey, [(0, 1)], polynomial, 36 * scale + 1e-6, budget, cells)
+        assert cells.cells == count
+        assert cells.level > 36 * scale
+        while cells.refine(budget):
+            pass
+        assert 36 * scale <= cells.level <= 36 * scale + 1e-6
+        assert cells.prove().certificate.verify() == pytest.approx(36, rel=1e-7)
