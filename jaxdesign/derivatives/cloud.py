@@ -14,12 +14,12 @@ from jaxdesign.geometry.projection import project
 from jaxdesign.geometry.region import ON_BOUNDARY, Region
 
 # A small change of θ moves a constraint little, so three of Newton's steps bring a point back to
-# those it was on. Five more bring it inside the others.
-_CARRYING_STEPS = (3, 8)
+# those it was on. One more usually brings it inside the others, and else as many again follow.
+_CARRYING_STEPS = (3, 4)
 # From anywhere in the box, Newton's method reaches rounding in fewer steps than this.
 _VARIETY_STEPS = 10
-# A carried point this far outside is lost.
-_ARRIVED = 1e-3
+# A carried point this far outside is lost, and within the second figure it needs no more steps.
+_ARRIVED, _SETTLED = 1e-3, 1e-6
 # An ascent's step shrinks to 1e-5 in ten turns, which this leaves room for.
 _ASCENT_STEPS = 40
 # An ascent ends within the square of a step of a curved constraint, and each step squares that.
@@ -45,8 +45,19 @@ class Cloud(NamedTuple):
     def carried(self, region: Region) -> tuple[Array, Array]:
         """The points in another region, on their constraints if those bound it; and which came."""
         binding = self.inside[:, None] | region.equality
-        z = project(region, self.points, self.held, binding, _CARRYING_STEPS, **_TRACED)[0]
-        return z, violation(region, z) <= _ARRIVED
+
+        def move(turn: Array, z: Array) -> tuple[Array, Array]:
+            held = self.held & (turn == 0)
+            z, distances = project(region, z, held, binding, _CARRYING_STEPS, **_TRACED)
+            return z, jnp.abs(region.misses(distances, jnp)).max(axis=1, initial=0.0)
+
+        def unless_there(turn: Array, at: tuple[Array, Array]) -> tuple[Array, Array]:
+            there = (at[1] <= _SETTLED).all(where=self.inside) & (turn > 0)
+            return jax.lax.cond(there, lambda: at, lambda: move(turn, at[0]))
+
+        start = jnp.asarray(self.points), jnp.zeros(len(self.points))
+        z, misses = jax.lax.fori_loop(0, 2, unless_there, start)
+        return z, misses <= _ARRIVED
 
 
 def scouts(region: Region, frame: Frame, ranges: Array) -> Array:

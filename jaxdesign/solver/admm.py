@@ -112,10 +112,12 @@ def solve(
     xp: Any = jnp,
     *,
     mixed: bool = False,
+    full_rounds: bool = True,
 ) -> tuple[Solution, State]:
     """Iterate until the relative residual is below the tolerance, at most `limit` times.
 
     If the precision is `mixed`, only one product with A and its adjoint in a round is in float64.
+    Without `full_rounds`, a short round has no idle iterations, which suits only a CPU.
     """
     like, rough = _Shapes.of(program, xp), rounded(program.operator) if mixed else None
 
@@ -131,7 +133,8 @@ def solve(
             target = _read(state, like.unpack(2 * state.last.x - state.last.s))
             maps = Increments.at(program.operator, rough, target, program.cost / state.rho)
         length = xp.minimum(ROUND, limit - count)
-        state = repeat(partial(_iterate, program, maps, like, xp), length, ROUND, state, xp)
+        most = ROUND if full_rounds else length
+        state = repeat(partial(_iterate, program, maps, like, xp), length, most, state, xp)
         # A round that converges fast ends on maps that are less accurate than its residual.
         rounding = MOST_ERROR * xp.linalg.norm(state.last.s - begun) if mixed else 0.0
         return *_adapt(like, state, rounding, xp), count + length
