@@ -114,7 +114,7 @@ def _converge(
     setting: Setting, program: Program, state: State, first: Array
 ) -> tuple[Solution, State]:
     """A start that may be nearly right is tested after `first` iterations, and then doubling."""
-    solve = jax.jit(partial(admm.solve, program, tolerance=setting.tolerance, full_rounds=False))
+    solve = jax.jit(partial(admm.solve, program, tolerance=setting.tolerance, inherited=True))
 
     def advance(carry: tuple[Solution, State]) -> tuple[Solution, State]:
         done = carry[0].iterations

@@ -112,14 +112,16 @@ def solve(
     xp: Any = jnp,
     *,
     mixed: bool = False,
-    full_rounds: bool = True,
+    inherited: bool = False,
 ) -> tuple[Solution, State]:
     """Iterate until the relative residual is below the tolerance, at most `limit` times.
 
     If the precision is `mixed`, only one product with A and its adjoint in a round is in float64.
-    Without `full_rounds`, a short round has no idle iterations, which suits only a CPU.
+    An `inherited` history is that of a nearby program. Such a solve is short and on a CPU, so it
+    takes no idle iterations.
     """
     like, rough = _Shapes.of(program, xp), rounded(program.operator) if mixed else None
+    skews = mixed or inherited or state.history.images.dtype == np.float32
 
     def unfinished(carry: tuple[State, Array, Array]) -> Array:
         _, residual, count = carry
@@ -133,8 +135,8 @@ def solve(
             target = _read(state, like.unpack(2 * state.last.x - state.last.s))
             maps = Increments.at(program.operator, rough, target, program.cost / state.rho)
         length = xp.minimum(ROUND, limit - count)
-        most = ROUND if full_rounds else length
-        state = repeat(partial(_iterate, program, maps, like, xp), length, most, state, xp)
+        most = length if inherited else ROUND
+        state = repeat(partial(_iterate, program, maps, like, skews, xp), length, most, state, xp)
         # A round that converges fast ends on maps that are less accurate than its residual.
         rounding = MOST_ERROR * xp.linalg.norm(state.last.s - begun) if mixed else 0.0
         return *_adapt(like, state, rounding, xp), count + length
@@ -150,13 +152,14 @@ def _iterate(
     program: Program,
     maps: Operator | Increments,
     like: "_Shapes",
+    skews: bool,
     xp: Any,
     state: State,
     idle: Any,
 ) -> State:
     """An `idle` iteration only fills up a round, and leaves the iterate as it is."""
     last, point = state.last, like.unpack(state.s)
-    if isinstance(maps, Increments) or state.history.images.dtype == np.float32:
+    if skews:
         # It must not be unpacked again: jaxlib 0.10 miscompiles an empty slice of a concatenation.
         point = _symmetric(point)
         state = state._replace(s=_pack(point, xp))
@@ -186,7 +189,10 @@ def _prox(program: Program, state: State, s: Point, xp: Any) -> Point:
 
 
 def _symmetric(point: Point) -> Point:
-    """Nothing else removes the skew part that float32 leaves, and `eigh` reads one triangle."""
+    """Float32 leaves a skew part, and so does the rounding in the history of a converged solve.
+
+    Nothing else removes it, and `eigh` reads one triangle.
+    """
     blocks, model = jax.tree.map(lambda x: (x + x.mT) / 2, (point.blocks, point.model))
     return Point(blocks, model, point.rows)
 

@@ -134,20 +134,18 @@ def test_a_family_that_changes_shape_at_its_defaults_is_refused():
 
 
 def test_neighbours_start_each_other_and_failures_spoil_none():
-    radii = np.random.default_rng(0).permutation(np.r_[np.linspace(0.5, 0.51, 29), 0.2, 5, np.nan])
-    relaxed = jd.Problem(MOON, 2).relaxation(delta=3)
-    together = jax.vmap(lambda r: relaxed({"r": r}))(radii)
-    alone = jax.tree.map(lambda *each: np.array(each), *(relaxed({"r": r}) for r in radii))
-    good = radii < 1
-    assert (together.converged == good).all() and (alone.converged == good).all()
-    np.testing.assert_allclose(together.value, alone.value, rtol=1e-7)
-    assert_close(together.information_matrix[good], alone.information_matrix[good], 1e-6)
-    assert together.iterations[good].sum() < alone.iterations[good].sum()
+    """With the mean m of x² held, the design sits on -1, 0 and 1, and φ is known in closed form.
 
-
-def test_a_batched_branch_may_hold_a_relaxation(log_value):
-    def branched(x):
-        return jax.lax.cond(x > 0, log_value, lambda x: 0.0, x)
-
-    found = jax.vmap(branched)(np.array([-1.0, 1.0, 2.0]))
-    np.testing.assert_allclose(found, [0, *(log_value(0.0) + DEGREE * np.array([1, 2]))], rtol=1e-7)
+    The batched `cond` hands the function a copy of its own constants for each member.
+    """
+    space = jd.Space({"x": (-1, 1)}, parameters={"m": 0.3})
+    relaxed = jd.Problem(space, 2, "I", moments={"x^2": (None, "m")}).relaxation(delta=1)
+    m = np.random.default_rng(0).permutation(np.r_[np.linspace(0.3, 0.31, 29), 0.1, np.inf, np.nan])
+    call, good = lambda m: relaxed({"m": m}), np.isfinite(m)
+    nothing = jax.tree.map(jax.numpy.zeros_like, jax.eval_shape(call, 0.3))
+    together = jax.vmap(lambda m: jax.lax.cond(m != 0, call, lambda _: nothing, m))(m)
+    assert (together.converged == good).all()
+    m = m[good]
+    variance = 1 / (3 * m) + (m / 3 + 1 / 5) / (m * (1 - m))  # the mean of fᵀM⁻¹f
+    np.testing.assert_allclose(together.value[good], 1 / variance, rtol=1e-8)
+    assert together.iterations[good].sum() < sum(call(one).iterations for one in m)
