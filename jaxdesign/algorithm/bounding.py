@@ -114,6 +114,7 @@ def _rough_design(orders: Orders, attempt: Attempt, design: Polished | None) -> 
         return design
     stop, target = budget.work + _DESIGN_WORK, attempt.target()
     brief = replace(budget, most_work=stop)
+    goal = attempt.estimate - _POINT / 2
     if design is None:
         design = polish(
             survey.instance,
@@ -121,8 +122,8 @@ def _rough_design(orders: Orders, attempt: Attempt, design: Polished | None) -> 
             target.christoffel,
             brief,
             patience=patience(survey.instance),
+            goal=goal,
         )
-    goal = attempt.estimate - _POINT / 2
     design = complete(survey, design, goal, _POINT / 10, brief, stop)[0]
     budget.work = brief.work
     return design if design.log_value > -np.inf else None

@@ -7,8 +7,8 @@ import numpy as np
 from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.algorithm.orders import Orders
 from jaxdesign.recovery.completion import complete, patience
-from jaxdesign.recovery.polish import Polished, is_crowded, polish
-from jaxdesign.recovery.recover import Recovered, by_program, by_search
+from jaxdesign.recovery.polish import Polished, is_crowded, is_large, polish
+from jaxdesign.recovery.recover import Recovered, by_program, by_search, crowd_size
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
 
@@ -93,7 +93,9 @@ def _by_atoms(orders: Orders, attempt: Attempt, state: State) -> State:
 
 
 def _by_search(orders: Orders, attempt: Attempt, state: State) -> State:
-    if state.looks_optimal:
+    # A crowd owes nothing to the iterate, so a better one is no reason to draw another.
+    drawn = state.support and not state.doubted and crowd_size(orders.hierarchy.instance)
+    if state.looks_optimal or drawn:
         return state
     with orders.clock("recovery"):
         if state.doubted:
@@ -105,14 +107,21 @@ def _by_search(orders: Orders, attempt: Attempt, state: State) -> State:
 def _by_completion(orders: Orders, attempt: Attempt, state: State) -> State:
     if state.design is None or state.looks_optimal:
         return state
-    # Where each further digit costs thousands of points, the design takes most of the tolerance.
-    share = 0.6 if is_crowded(state.design.support, orders.budget) else 0.1
-    goal = attempt.estimate - share * orders.options.log_gap + attempt.residual
+    goal = _goal(orders, attempt, state.design.support)
     with orders.clock("polish"):
         design, looks_optimal = complete(
             orders.hierarchy, state.design, goal, _SLACK, orders.budget, orders.effort
         )
     return replace(state, design=design, looks_optimal=looks_optimal)
+
+
+def _goal(orders: Orders, attempt: Attempt, support: Support) -> float:
+    """The log φ that is good enough for now."""
+    # Where each further digit costs thousands of points, the design takes most of the tolerance.
+    share = 0.6 if is_crowded(support, orders.budget) else 0.1
+    # A small design is cheap to finish. A large one must not chase the estimate's own error.
+    doubt = -0.25 if is_large(orders.hierarchy.instance, support) else 1.0
+    return attempt.estimate - share * orders.options.log_gap + doubt * attempt.residual
 
 
 def _by_nie(orders: Orders, attempt: Attempt, state: State) -> State:
@@ -132,7 +141,14 @@ def _offered(orders: Orders, attempt: Attempt, state: State, found: Recovered) -
     """The state with this support, polished, if that is better than its design."""
     instance, guess = orders.hierarchy.instance, attempt.target().christoffel
     with orders.clock("polish"):
-        design = polish(instance, found.support, guess, orders.budget, patience=patience(instance))
+        design = polish(
+            instance,
+            found.support,
+            guess,
+            orders.budget,
+            patience=patience(instance),
+            goal=_goal(orders, attempt, found.support),
+        )
     # Even a design that misses the means can be completed, if it has a polynomial.
     useless = state.design is None or not (state.support or state.design.christoffel)
     if useless or design.log_value > state.log_value + _SLACK**2:

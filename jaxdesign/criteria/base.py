@@ -75,6 +75,11 @@ class Criterion(ABC):
         """Whether every singular M has the value 0."""
         return True
 
+    def slope(self, root: Any, inverse: Any, xp: Any = np) -> tuple[Any, Any]:
+        """log φ and its gradient alone, which may cost far less. `inverse` is that of the root."""
+        expansion = self.local(root, xp)
+        return expansion.value, expansion.root @ expansion.root.T
+
     def smoothed(self) -> "Criterion":
         """A stand-in that is gentle enough to steer a search."""
         return self

@@ -19,9 +19,15 @@ class Determinant(Criterion):
     def local(self, root: Any, xp: Any = np) -> Expansion:
         """log det (I + Δ) = trace Δ − ½ ‖Δ‖² + …"""
         p = len(root)
-        value = self.log_scale + 2 * xp.log(xp.abs(root.diagonal())).mean()
+        value = self._value(root, xp)
         shares, curvature = xp.full(p, 1 / p), xp.full((p, p), 1 / p)
         return Expansion(value, xp.linalg.inv(root), shares, curvature, xp.zeros((p, p)), 0.0)
+
+    def slope(self, root: Any, inverse: Any, xp: Any = np) -> tuple[Any, Any]:
+        return self._value(root, xp), inverse @ inverse.T / len(root)
+
+    def _value(self, root: Any, xp: Any) -> Any:
+        return self.log_scale + 2 * xp.log(xp.abs(root.diagonal())).mean()
 
     def log_polar(self, dual: np.ndarray) -> float:
         """p · det(N)^(1/p), by the inequality of the arithmetic and geometric means."""

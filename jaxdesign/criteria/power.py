@@ -141,6 +141,12 @@ class Power(Criterion):
 class Linear(Power):
     """q = -1, as in A, I, c and L: the value is inverse to trace(Fᵀ M⁻ F)."""
 
+    def slope(self, root: Any, inverse: Any, xp: Any = np) -> tuple[Any, Any]:
+        """The gradient is M⁻¹ F Fᵀ M⁻¹ over that trace."""
+        half = inverse.T @ self.factor
+        trace, pulled = (half**2).sum(), inverse @ half
+        return self.log_scale - xp.log(trace / half.shape[1]), pulled @ pulled.T / trace
+
 
 @pytree
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxdesign.geometry.linearised import Linearised, blocked, dot, lengths
 from jaxdesign.geometry.loops import Loop, iterate
 from jaxdesign.geometry.region import Region
+from jaxdesign.geometry.walls import Walls
 
 # The longest step, over the degree of what is climbed: its maxima are about 2 / degree apart.
 _FIRST_STEP = 0.5
@@ -49,30 +50,56 @@ def ascend(
     are. The result may lie slightly outside a curved constraint, so project it. The first step
     is no longer than `reach`.
     """
-    n = z.shape[1]
-    low, high = region.frame.outward(-1.0), region.frame.outward(1.0)
-    tied, core, free, shape = np.eye(n), region, np.zeros(n), np.eye(n)
     if loop is None:
-        # Plain axes need no normals. The others are climbed in axes that make the starts round,
-        # so that a thin part is climbed like any other.
-        split = region.split()
-        on = np.flatnonzero(~split.plain)
-        if split.plain.any():
-            tied, core, free = tied[:, on], region.on_axes(on, split), split.plain & ~region.stepped
-            low, high = np.maximum(low, split.low), np.minimum(high, split.high)
-        shape = round_axes(core.frame.inward(z[:, on]))
-    axes = xp.diag(region.frame.half * free) + (tied * core.frame.half) @ shape @ tied.T
+        walls, shape = rounded_walls(region, z)
+    else:
+        walls, shape = Walls.whole(region), np.eye(z.shape[1])
+    return climb(slope, z, walls, shape, degree, reach, steps or full_steps(z), xp, loop)
+
+
+def rounded_walls(region: Region, z: np.ndarray) -> tuple[Walls, np.ndarray]:
+    """With axes for the core that make the points round, so that a thin part is like any other."""
+    walls = Walls.of(region)
+    return walls, round_axes(walls.core.frame.inward(z @ walls.tied))
+
+
+def full_steps(z: Any) -> int:
+    """As many steps as it takes to reach maxima from anywhere."""
+    return _STEPS_PER_VARIABLE * max(z.shape[1], 2)
+
+
+def climb(
+    slope: Callable[[Any], Any],
+    z: Any,
+    walls: Walls,
+    shape: Any,
+    degree: Any,
+    reach: Any,
+    steps: Any,
+    xp: Any = np,
+    loop: Loop = None,
+) -> Any:
+    """The steps of `ascend`, with the columns of `shape` as the core's axes. All may be traced."""
+    core, j = walls.core, len(walls.half)
+    axes = xp.concatenate(
+        [walls.plain * walls.half, (walls.tied * core.frame.half) @ shape], axis=1
+    )
+    low = walls.joined(walls.low, core.frame.outward(-1.0))
+    high = walls.joined(walls.high, core.frame.outward(1.0))
+    widths = xp.where(walls.half > 0, walls.half, 1.0)
 
     def bend(move: Any, near: Linearised, room: tuple[Any, Any] | None) -> Any:
         if room is None:
             return near.bend(move, xp, loop)
-        return np.clip(move, *room) * free + near.bend(move @ tied) @ tied.T
+        along = xp.minimum(xp.maximum(move[:, :j], room[0]), room[1])
+        return xp.concatenate([along, near.bend(move[:, j:], xp, loop)], axis=1)
 
     def step(_: Any, at: _Climb) -> _Climb:
-        near = Linearised(*core.distances(at.z @ tied, xp), core.equality).in_axes(shape, xp)
+        near = Linearised(*core.distances(at.z @ walls.tied, xp), core.equality).in_axes(shape, xp)
         room = cone = None
-        if core is not region:
-            room = (low - at.z) / region.frame.half, (high - at.z) / region.frame.half
+        if j:
+            x = at.z @ walls.plain
+            room = (walls.low - x) / widths, (walls.high - x) / widths
             cone = -blocked(-room[0], at.length), blocked(room[1], at.length)
         uphill = slope(at.z) @ axes
         uphill = uphill / lengths(uphill, xp)
@@ -86,11 +113,9 @@ def ascend(
         z = xp.minimum(xp.maximum(at.z + move @ axes.T, low), high)
         return _Climb(z, length, direction, lengths(move, xp)[:, 0])
 
-    start = _Climb(
-        z, xp.full((len(z), 1), min(_FIRST_STEP / degree, reach)), 0 * z, xp.ones(len(z))
-    )
-    count = steps or _STEPS_PER_VARIABLE * max(n, 2)
-    return iterate(step, start, count, loop, lambda at: at.moved > _LAST_STEP).z
+    first = xp.minimum(_FIRST_STEP / degree, reach)
+    start = _Climb(z, first + xp.zeros((len(z), 1)), 0 * z, xp.ones(len(z)))
+    return iterate(step, start, steps, loop, lambda at: at.moved > _LAST_STEP).z
 
 
 def round_axes(points: np.ndarray) -> np.ndarray:

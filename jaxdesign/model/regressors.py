@@ -47,27 +47,38 @@ class Regressors:
 
     def gradient(self, root: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The gradient of ‖b·root‖², as a function from points (ℓ, n) to vectors (ℓ, n)."""
-        factor, size = self.span @ root, len(self.span)
+        factor = self.span @ root
         form = 2 * factor @ factor.T
-        if sp.issparse(self.derivatives):
-            rows, columns, entries = sp.find(self.derivatives)
-            axes = np.zeros((len(rows), self.derivatives.shape[1] // size))
-            axes[np.arange(len(rows)), columns // size] = entries
 
-            def sparse(z: np.ndarray) -> np.ndarray:
-                values = self.basis(z)
-                return (values[:, rows] * (values @ form)[:, columns % size]) @ axes
-
-            return sparse
-        # An adapted basis is graded, and a derivative has no terms of the top degree.
-        lower = int((self.basis.degrees < self.basis.degree).sum())
-        pairing = (self.derivatives[:lower].reshape(lower, -1, size) @ form).reshape(-1, size).T
-
-        def dense(z: np.ndarray) -> np.ndarray:
+        def gradient(z: np.ndarray) -> np.ndarray:
             values = self.basis(z)
-            return (values[:, None, :lower] @ (values @ pairing).reshape(len(z), lower, -1))[:, 0]
+            return self.pullback(values, values @ form)
 
-        return dense
+        return gradient
+
+    def pullback(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """The gradients (ℓ, n) of ℓ polynomials in `basis`, each at its point, from its values."""
+        if sp.issparse(self.derivatives):
+            rows, columns, axes = self._entries
+            return (values[:, rows] * coefficients[:, columns]) @ axes
+        lower, table = self._lowered
+        return (values[:, None, :lower] @ (coefficients @ table).reshape(len(values), lower, -1))[
+            :, 0
+        ]
+
+    @cached_property
+    def _entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each entry of the sparse derivatives: its two polynomials, and its value on its axis."""
+        (rows, columns, entries), size = sp.find(self.derivatives), len(self.span)
+        axes = np.zeros((len(rows), self.derivatives.shape[1] // size))
+        axes[np.arange(len(rows)), columns // size] = entries
+        return rows, columns % size, axes
+
+    @cached_property
+    def _lowered(self) -> tuple[int, np.ndarray]:
+        """An adapted basis is graded, and a derivative has no terms of the top degree."""
+        lower = int((self.basis.degrees < self.basis.degree).sum())
+        return lower, self.derivatives[:lower].reshape(-1, len(self.span)).T
 
     @cached_property
     def _by_axis(self) -> list[Any]:

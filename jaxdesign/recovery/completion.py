@@ -26,6 +26,7 @@ _PATIENCE = 9
 # Shares of the tolerance: the gap of column generation, and the price of a shorter support.
 _GAP, _LOSS = 0.5, 0.15
 _WHOLE = 0.995  # of the tolerance, but for rounding
+_CREEP = 0.01  # of the tolerance: a crowded design that gains less will never close a gap
 
 
 def patience(instance: Instance) -> float:
@@ -55,14 +56,16 @@ def complete(
         fresh = found.take(heights > 1 + slack)
         if not (fresh.size or design.is_unfinished):
             return design, True
-        better = mended(survey, design, fresh, budget)
+        better = mended(survey, design, fresh, budget, goal)
         if better is None or better.generated:
             return better or design, True
         design = better
     return design, False
 
 
-def mended(survey: Survey, design: Polished, peaks: Support, budget: Budget) -> Polished | None:
+def mended(
+    survey: Survey, design: Polished, peaks: Support, budget: Budget, goal: float = np.inf
+) -> Polished | None:
     """A better design or a better dual, from maxima of which some are too high; or None."""
     instance, polynomial = survey.instance, design.christoffel
     assert polynomial
@@ -72,9 +75,12 @@ def mended(survey: Survey, design: Polished, peaks: Support, budget: Budget) -> 
     if not design.stalled and not (design.generated and excess**2 < budget.tolerance):
         most = max(len(instance.regressors), design.support.size // 2)
         support = Support.join([design.support, peaks.take(np.flatnonzero(heights > 1)[:most])])
-        better = polish(instance, support, polynomial, budget, patience=patience(instance))
+        better = polish(
+            instance, support, polynomial, budget, patience=patience(instance), goal=goal
+        )
         # A generated dual is given up only for a real gain.
         least = _LOSS * budget.tolerance if design.generated else ROUNDING
+        least = max(least, _CREEP * budget.tolerance * is_crowded(design.support, budget))
         if design.log_value == -np.inf or better.log_value > design.log_value + least:
             return better
     if patience(instance) == np.inf or is_crowded(design.support, budget) or budget.expired:

@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
+from jaxdesign.recovery.crowd import polish_crowd
 from jaxdesign.recovery.generation import Stage
 from jaxdesign.recovery.newton import CONVERGED, ROUNDING, is_slack, maximise
-from jaxdesign.recovery.quadratic import Merit
-from jaxdesign.recovery.reweighting import reweight
+from jaxdesign.recovery.quadratic import Merit, Value, can_move
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
@@ -24,8 +24,12 @@ _GIVE_UP = 1e-8
 _FINEST_SCALE = 1e14
 # Newton's method takes minutes past this many points, and seconds past this many coordinates.
 _OVERCROWDED, _CROWDED = 5000, 1500
-# L-BFGS stops once a step gains this share of the tolerance.
-_STEP_SHARE = 2e-3
+# With more unknowns, one of Newton's steps costs as much as twenty of L-BFGS.
+_LARGE = 800
+# L-BFGS stops once twenty steps gain this share of the tolerance.
+_STEP_SHARE = 4e-3
+# If it closes less than this share of the gap to the goal, Newton's method has its turn.
+_PROGRESS = 0.05
 
 
 class Polished(NamedTuple):
@@ -56,9 +60,20 @@ class Polished(NamedTuple):
 
 
 def is_crowded(support: Support, budget: Budget) -> bool:
-    """Whether a design has so many points that only its weights are refined, and roughly."""
+    """Whether a design has so many points that it does without Newton's method."""
     coarse = budget.is_coarse and support.points.size > _CROWDED
     return coarse or support.size > _OVERCROWDED
+
+
+def is_smooth(instance: Instance) -> bool:
+    """Whether the merit needs no smoothing and no penalty, either of which would slow L-BFGS."""
+    return instance.criterion.smoothings == (0.0,) and not len(instance.means)
+
+
+def is_large(instance: Instance, support: Support) -> bool:
+    """Whether L-BFGS goes before Newton's method, which it often spares."""
+    unknowns = support.size + support.points.size * bool(instance.regions)
+    return unknowns > _LARGE if is_smooth(instance) else not can_move(unknowns)
 
 
 def precision(smoothing: float) -> float:
@@ -84,11 +99,13 @@ def polish(
     steps: int = STEPS,
     floor: float = -np.inf,
     patience: float = np.inf,
+    goal: float = np.inf,
 ) -> Polished:
     """Refine points and weights. Points may merge or vanish, and those of weight 0 may join.
 
     `christoffel` is a guess of the optimal one. The polish gives up as soon as log φ is seen to
-    stay below `floor`, or when `patience` steps of a stage have fallen short of their promise.
+    stay below `floor`, or when `patience` steps of a stage have fallen short of their promise. A
+    large design is left as it is once log φ has reached the `goal`, or needs more points to.
     """
     start, smoothings = Polished.score(instance, support), instance.criterion.smoothings
     # Large multipliers mean that the constraints bind on a scale that much finer.
@@ -99,10 +116,10 @@ def polish(
         last, (root, multipliers) = stage >= len(smoothings) - 1, christoffel
         merit = Merit(instance, smoothing, root @ root.T, multipliers, penalty)
         enough = precision(smoothing)
-        if is_crowded(support, budget):
-            support, value = reweight(merit, support, _STEP_SHARE * budget.tolerance, budget)
-            model, stalled = None, False
-        else:
+        model, stalled, done = None, False, False
+        if is_crowded(support, budget) or is_large(instance, support):
+            support, value, done = _roughly(merit, support, start.log_value, goal, floor, budget)
+        if not done:
             support, value, model, stalled = maximise(
                 merit, support, enough, steps, budget, warm=stage > 0, patience=patience
             )
@@ -125,3 +142,20 @@ def polish(
         result = result._replace(log_value=-np.inf)
     slack = model is not None and is_slack(model)
     return result._replace(christoffel=christoffel, slack=slack, stalled=stalled)
+
+
+def _roughly(
+    merit: Merit, support: Support, start: float, goal: float, floor: float, budget: Budget
+) -> tuple[Support, Value | None, bool]:
+    """L-BFGS from a design whose log φ is `start`, and whether that ends the stage."""
+    instance, enough = merit.instance, max(_STEP_SHARE * budget.tolerance, ROUNDING)
+    goal = goal if is_smooth(instance) else np.inf
+    support, value = polish_crowd(merit, support, enough, budget, goal)
+    if value is None or value.merit + 1 < floor:
+        return support, value, True
+    crowded, lacking = is_crowded(support, budget), goal - value.merit - 1
+    if lacking <= 0 or lacking < (1 - _PROGRESS) * (goal - start):
+        return support, value, crowded or is_large(instance, support)
+    if crowded and goal < np.inf:  # The goal seems out of reach, so go to the maximum.
+        support, value = polish_crowd(merit, support, enough, budget)
+    return support, value, crowded or value is None

@@ -9,15 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign import memory
 from jaxdesign.criteria.base import Expansion
 from jaxdesign.model.instance import Instance
+from jaxdesign.pytree import pytree
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.tangent import Tangents, tangents
 
-# With more unknowns than this the points stay where they are, and only the weights move.
-MOST_UNKNOWNS = 4000
+# A step with this many unknowns takes seconds, and so many matrices of that side.
+_MOST_UNKNOWNS, _MATRICES = 4000, 6
 _NEGLIGIBLE = 1e-13
 _LEAST_HEIGHT = 1e-3
+
+
+def can_move(unknowns: int) -> bool:
+    """Whether Newton's method moves the points too. If not, L-BFGS has done so before it."""
+    return unknowns <= _MOST_UNKNOWNS and memory.fits(8 * _MATRICES * unknowns**2)
 
 
 class Value(NamedTuple):
@@ -69,6 +76,7 @@ class Quadratic(NamedTuple):
         return total
 
 
+@pytree
 @dataclass(frozen=True)
 class Merit:
     instance: Instance
@@ -160,7 +168,7 @@ class Merit:
             directions[rows], free[rows], bending[rows], inward[rows] = found[:4]
             held.append(found.held)
         free &= support.weights[:, None] > 0
-        free &= count + free.sum() <= MOST_UNKNOWNS
+        free &= can_move(count + free.sum())
         return Tangents(directions, free, bending, inward, held)
 
 

@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign import memory
+from jaxdesign.geometry.cloud import spread
+from jaxdesign.model.instance import Instance
 from jaxdesign.model.survey import Survey
 from jaxdesign.recovery import programs
 from jaxdesign.recovery.atoms import Atoms
+from jaxdesign.recovery.crowd import MOST_PARTS
 from jaxdesign.recovery.peaks import maxima
-from jaxdesign.recovery.polish import Polished, is_crowded
+from jaxdesign.recovery.polish import Polished, is_crowded, is_smooth
 from jaxdesign.recovery.programs import Target
 from jaxdesign.recovery.support import Support
 from jaxdesign.recovery.weights import fit
@@ -30,6 +34,12 @@ _REDRAWN = 3.0
 _SEARCHES = 30
 _STARTS_PER_TERM = 8
 _MOST_STARTS = 4096
+# Fitting weights to more moments than this takes longer than the polish of a crowd.
+_MANY_MOMENTS = 480
+# A crowd has so many points for each moment, unless a step would take more operations than the
+# second figure, or so many arrays of its values and normals would not fit in memory.
+_CROWD, _MOST_OPERATIONS, _ARRAYS = 3, 5e10, 8
+_FEWEST_PER_TERM = 4
 _PROGRAM_WORK = 60.0  # nominal seconds
 
 
@@ -77,6 +87,12 @@ def by_search(
     Unless the search is to work `alone`, other points may help out where the maxima fall short.
     """
     instance = hierarchy.instance
+    if not alone and (count := crowd_size(instance)):
+        crowd = draw_starts(hierarchy, total=count)
+        if any(region.stepped.any() for region in instance.regions):
+            crowd = maxima(instance, target.christoffel, crowd, budget, _DOUBT)[0]
+        crowd = crowd._replace(weights=np.full(crowd.size, 1 / crowd.size))
+        return Recovered(crowd, "search", target.relaxation.order), 0.0
     if not (isinstance(hierarchy, NodeHierarchy) or budget.is_coarse):
         # An exact match may take a point for each entry of M, far more than these clouds hold.
         size = min(len(instance.regressors) ** 2, 2 * _MOST_STARTS) // len(hierarchy.clouds)
@@ -86,8 +102,8 @@ def by_search(
     support, misfit = starts.take(starts.parts < 0), np.inf
     for _ in range(0 if budget.expired else _SEARCHES):
         found, heights = maxima(instance, target.christoffel, starts, budget, _DOUBT)
-        spread = programs.MATCHED if alone else _NEAR_PEAK
-        peaks = found.take(_highest(heights, spread, plenty=starts.size / 4))
+        within = programs.MATCHED if alone else _NEAR_PEAK
+        peaks = found.take(_highest(heights, within, plenty=starts.size / 4))
         if not alone and is_crowded(peaks, budget):
             # So many maxima are a fair sample of them, and the polish finds their weights sooner.
             support, misfit = peaks._replace(weights=np.full(peaks.size, 1 / peaks.size)), 0.0
@@ -108,6 +124,25 @@ def by_search(
     return Recovered(support, "search", target.relaxation.order), misfit
 
 
+def crowd_size(instance: Instance) -> int:
+    """How many points a large problem's polish starts from; 0 if their weights are better fitted.
+
+    With some points for each moment, the polish hardly meets a local maximum. From the maxima of
+    the dual polynomial alone, it would end at one.
+    """
+    terms, pieces = len(instance.regressors), instance.domain.pieces
+    entries = terms * (terms + 1) // 2
+    if entries < _MANY_MOMENTS or len(pieces) > MOST_PARTS or not is_smooth(instance):
+        return 0
+    moments = min(entries, sum(piece.dimension(2 * instance.degree, entries) for piece in pieces))
+    if moments < _MANY_MOMENTS:
+        return 0
+    size, n = len(instance.regressors.span), len(instance.domain.frame.half)
+    each = 8 * _ARRAYS * (size + n * max(n, *(len(r.equality) for r in instance.regions)))
+    most = min(_MOST_OPERATIONS / (4 * size**2), memory.limit(each * _CROWD * moments) / each)
+    return int(max(min(_CROWD * moments, most), _FEWEST_PER_TERM * terms))
+
+
 def _highest(heights: np.ndarray, spread: float, plenty: float) -> np.ndarray:
     """The maxima within `spread` of the top, or within the polynomial's accuracy if plenty are."""
     top = heights.max(initial=0.0)
@@ -117,8 +152,8 @@ def _highest(heights: np.ndarray, spread: float, plenty: float) -> np.ndarray:
     return heights >= min(top, 1.0) - spread
 
 
-def draw_starts(hierarchy: Survey, near: Support | None = None) -> Support:
-    """Fresh starts on each part: enough to meet every maximum, and no more than its cloud.
+def draw_starts(hierarchy: Survey, near: Support | None = None, total: int = 0) -> Support:
+    """Fresh starts on each part: a `total`, or as many of its cloud as meet every maximum.
 
     In many variables, a cloud seldom comes near the corners that designs favour. So some starts
     are thrown outward, and some are points `near` a design, with a few coordinates redrawn.
@@ -127,6 +162,11 @@ def draw_starts(hierarchy: Survey, near: Support | None = None) -> Support:
     wanted, starts = _STARTS_PER_TERM * len(instance.regressors.span), []
     for part, cloud in enumerate(hierarchy.clouds):
         count, n = min(len(cloud), _MOST_STARTS, max(128, wanted, len(cloud) // 2)), cloud.shape[1]
+        if total:
+            count = total // len(hierarchy.clouds)
+            cloud = (
+                spread(instance.regions[part], cloud, count, rng) if count > len(cloud) else cloud
+            )
         points = rng.permutation(cloud)[:count]
         if n > 2:
             centre, thrown = cloud.mean(axis=0), points[::2]

@@ -9,6 +9,10 @@ from jaxdesign.geometry.region import Region
 from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.tangent import settle
 
+# More points than this are compared only with those that are near along a random direction. Two
+# points differ along it by more than so many times their distance once in 16,000 pairs.
+_BLOCK, _DEVIATIONS = 512, 4.0
+
 
 class Support(NamedTuple):
     """Each point belongs to one part of a union, whose constraints it keeps."""
@@ -82,11 +86,25 @@ class Support(NamedTuple):
             instance.means.polynomials.values(self.points),
         ]
         f = np.hstack(features)
-        lengths = np.einsum("ij,ij->i", f, f)
-        gaps = f @ (-2 * f.T)
-        gaps += lengths
-        close = gaps <= (distance**2 - 1) * lengths[:, None]
-        first = (close | np.eye(self.size, dtype=bool)).argmax(axis=1) if self.size else self.parts
+        first, lengths = np.arange(self.size), np.einsum("ij,ij->i", f, f)
+        for rows, others in _neighbourhoods(f, distance * np.sqrt(lengths)):
+            gaps = f[rows] @ (-2 * f[others].T)
+            gaps += lengths[others]
+            close = gaps <= (distance**2 - 1) * lengths[rows, None]
+            first[rows] = others[(close | (rows[:, None] == others)).argmax(axis=1)]
         while (first[first] != first).any():
             first = first[first]
         return first
+
+
+def _neighbourhoods(f: np.ndarray, radii: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Blocks of the rows, each with the sorted rows that may lie within their radii."""
+    if len(f) <= _BLOCK:
+        yield from [(np.arange(len(f)),) * 2] if len(f) else []
+        return
+    keys = f @ np.random.default_rng(0).normal(size=f.shape[1])
+    order, reach = np.argsort(keys, kind="stable"), _DEVIATIONS * radii
+    for start in range(0, len(f), _BLOCK):
+        rows = order[start : start + _BLOCK]
+        low, high = (keys[rows] - reach[rows]).min(), (keys[rows] + reach[rows]).max()
+        yield rows, np.flatnonzero(~((keys < low) | (keys > high)))

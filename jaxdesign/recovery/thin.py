@@ -1,9 +1,11 @@
 """Fewer points for the same value, where the optimal support is not unique."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxdesign.model.instance import Instance
-from jaxdesign.recovery.polish import Polished, is_crowded, polish
+from jaxdesign.recovery.polish import Polished, is_crowded, is_large, is_smooth, polish
 from jaxdesign.solver.run import Budget
 
 # A thinner design may lose this much of log φ.
@@ -16,25 +18,46 @@ _MOST_WORK = 1.0  # nominal seconds
 
 def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
     """Drop the lightest points, as long as the others can move to make up for them."""
+    if is_crowded(design.support, budget) or design.stalled or design.generated:
+        return design
+    if is_smooth(instance) and is_large(instance, design.support):
+        return _in_bulk(instance, design, budget)
     floor, stop = design.log_value - _AS_GOOD, budget.work + _MOST_WORK
     count, failures, fresh = design.support.size // 4, 0, True
     while design.christoffel and failures < _FAILURES and not budget.expired:
         weights = design.support.weights
         dust = int((weights < _DUST * weights.mean()).sum())
-        if is_crowded(design.support, budget) or design.stalled or design.generated:
-            break
-        if not (dust or design.slack) or len(weights) == 1 or budget.work > stop:
+        if design.stalled or not (dust or design.slack) or len(weights) == 1 or budget.work > stop:
             break
         count = max(1, min(count, len(weights) - len(instance.regressors)))
         count = dust if dust and fresh and not design.slack else count
-        dropped = np.argsort(weights, kind="stable")[failures : failures + count]
-        rest = design.support.take(np.setdiff1d(np.arange(len(weights)), dropped)).normalised()
-        trial = polish(instance, rest, design.christoffel, budget, _STEPS, floor)
+        trial = _without(instance, design, slice(failures, failures + count), floor, budget)
         if fresh := trial.log_value >= floor:
-            design, failures = (
-                trial._replace(christoffel=trial.christoffel or design.christoffel),
-                0,
-            )
+            design, failures = trial, 0
         else:
             failures, count = failures + (count == 1), count // 2
     return design
+
+
+def _in_bulk(instance: Instance, design: Polished, budget: Budget) -> Polished:
+    """L-BFGS cannot tell whether a design is slack, so this goes on until a trial fails."""
+    floor = design.log_value - _AS_GOOD
+    brief = replace(budget, most_work=min(budget.most_work, budget.work + _MOST_WORK))
+    while design.christoffel and is_large(instance, design.support) and not brief.expired:
+        trial = _without(instance, design, slice(design.support.size // 4), floor, brief)
+        if trial.log_value < floor or trial.support.size >= design.support.size:
+            break
+        design = trial
+    budget.work = brief.work
+    return design
+
+
+def _without(
+    instance: Instance, design: Polished, lightest: slice, floor: float, budget: Budget
+) -> Polished:
+    """The design without those of its lightest points, polished again."""
+    assert design.christoffel
+    order = np.argsort(design.support.weights, kind="stable")
+    rest = design.support.take(np.setdiff1d(order, order[lightest])).normalised()
+    trial = polish(instance, rest, design.christoffel, budget, _STEPS, floor, goal=floor)
+    return trial._replace(christoffel=trial.christoffel or design.christoffel)

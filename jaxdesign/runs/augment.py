@@ -19,10 +19,10 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance, Means
 from jaxdesign.model.survey import Survey
 from jaxdesign.options import Options
+from jaxdesign.recovery.crowd import polish_crowd
 from jaxdesign.recovery.newton import maximise
 from jaxdesign.recovery.polish import STEPS, is_crowded, precision
 from jaxdesign.recovery.quadratic import Merit, Value
-from jaxdesign.recovery.reweighting import reweight
 from jaxdesign.recovery.support import Support
 from jaxdesign.runs.peak import climb, find_peaks, prove_level
 from jaxdesign.runs.refine import NO_MEANS
@@ -36,8 +36,8 @@ _ROUNDS = 30
 _SLACK, _CROWDED_SLACK = 1e-7, 2e-3
 # Without Newton's method, new points stand in for moves: for so many rounds, to this slack.
 _FIRST_ORDER_ROUNDS, _FIRST_ORDER_SLACK = 8, 1e-4
-# L-BFGS stops once a step gains this.
-_LEAST_GAIN = 1e-8
+# L-BFGS stops once twenty steps gain this.
+_LEAST_GAIN = 1e-7
 _WORK = 3.0  # nominal seconds
 # Covers the rounding in the polar function and in the existing runs' information.
 _ROUNDING = 1e-10
@@ -92,6 +92,23 @@ class _UnitMass(Merit):
         self, rows: np.ndarray, mass: float, means: np.ndarray, basis: np.ndarray
     ) -> Value | None:
         return super().of_rows(rows, mass, means - 1, basis)
+
+
+class _Homogeneous(Merit):
+    """The same without a stiff penalty, for L-BFGS: log φ(M / m) + log m − m, for the mass m.
+
+    For the gradient N at M / m, its slope in a weight is (bᵀNb + 1 − trace(N M) / m) / m − 1.
+    """
+
+    def of_rows(
+        self, rows: np.ndarray, mass: float, means: np.ndarray, basis: np.ndarray
+    ) -> Value | None:
+        unit = rows / mass**0.5
+        if (expansion := self.instance.criterion.expand(unit, self.smoothing, self.centre)) is None:
+            return None
+        level = (1 - ((unit @ expansion.root) ** 2).sum()) / mass
+        scaled = expansion._replace(shares=expansion.shares / mass)
+        return Value(float(expansion.value + np.log(mass) - mass), scaled, np.array([level]), basis)
 
 
 class Stage(NamedTuple):
@@ -160,7 +177,10 @@ def _completed(
     for _ in range(_ROUNDS if newton else _FIRST_ORDER_ROUNDS):
         crowded = is_crowded(support, budget)
         if rough := crowded or not newton:
-            support, value = reweight(merit, support, _LEAST_GAIN, budget)
+            held = replace(merit.instance, regions=())
+            plain = _Homogeneous(held, merit.smoothing, merit.centre, merit.multipliers, 1.0)
+            support, value = polish_crowd(plain, support, _LEAST_GAIN, budget)
+            support = support.normalised()
         else:
             enough = precision(merit.smoothing)
             support, value, *_ = maximise(merit, support, enough, STEPS, budget, warm=True)

@@ -59,6 +59,7 @@ class Budget:
     most_work: float = math.inf
     iterations: int = 0
     work: float = 0.0  # in nominal seconds
+    room: int = 0  # for points, in the polish's compiled program
 
     @property
     def seconds_left(self) -> float:
