@@ -8,12 +8,10 @@ import numpy as np
 
 from jaxdesign.algebra.exact import fixed
 from jaxdesign.algebra.groups import axes_of
+from jaxdesign.algebra.redundancy import ROUNDING, rounded_copies
 from jaxdesign.spec import membership
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Polynomial, Terms
-
-# Of the size of a constraint's terms: pins that miss it by less were meant to meet it.
-_ROUNDING = Fraction(1, 10**14)
 
 
 class Rule(NamedTuple):
@@ -62,7 +60,7 @@ class Face(NamedTuple):
                 if new and not axes_of(new):
                     [value] = new.values()
                     miss = -value if row < len(inequalities) else abs(value)
-                    possible &= miss <= 0 or miss <= _ROUNDING * _size(old, fresh)
+                    possible &= miss <= 0 or miss <= ROUNDING * _size(old, fresh)
             inequalities, equalities = (
                 list(filter(axes_of, own)) for own in (inequalities, equalities)
             )
@@ -83,7 +81,13 @@ def rules_of(
 
     for part in parts:
         inequalities = [rule(c.polynomial, False) for c in part.inequalities]
-        yield part, inequalities + [rule(c.polynomial, True) for c in part.equalities]
+        equalities = [rule(c.polynomial, True) for c in part.equalities]
+        if any(one.terms and not plain_bound(one.terms) for one in equalities):
+            rules, terms = equalities + inequalities, [one.terms for one in equalities]
+            for row, exact in rounded_copies(terms, [one.terms for one in inequalities]):
+                rules[row] = rules[row]._replace(terms=exact, axes=axes_of(exact))
+            equalities, inequalities = rules[: len(terms)], rules[len(terms) :]
+        yield part, inequalities + equalities
 
 
 def plain_bound(terms: Terms) -> tuple[int, Fraction] | None:

@@ -97,3 +97,23 @@ def test_irrational_levels_that_an_equality_ties_to_a_range_are_not_undercounted
     [piece] = Domain.build(ROUNDED_LINE, {}).pieces
     assert piece.dimension(6) >= 7
     assert_proved(jd.optimal_design(ROUNDED_LINE, 1), np.pi / 2)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "value"),
+    [
+        # On a line, the value is half the range of x. On an ellipse it is ∛(a²b²/4).
+        (["x == sqrt(2)*y", "x^2 == 2*y^2"], 2**0.5),
+        (["x == sqrt(2)*y", "x^2 <= 2*y^2"], 2**0.5),
+        (["x == sqrt(2)*y", "sqrt(2)*x >= 2*y"], 2**0.5),
+        (["x == y/3", "x == 0.3333333333333333*y"], 1 / 3),
+        (["x + y == 1/3", "x + y == 0.3333333333333333"], 1),
+        (["x^2/3 + y^2 == 1", "0.3333333333333333*x^2 + y^2 >= 1"], 0.75 ** (1 / 3)),
+        # This one is no rounding, and takes half of the line away.
+        (["x == y/3", "x >= 0.333333333*y"], 1 / 6),
+    ],
+)
+def test_a_constraint_that_repeats_an_equality_up_to_rounding_takes_nothing_away(
+    constraints, value
+):
+    assert_proved(jd.Problem(jd.Space({"x": (-2, 2), "y": LINE}, constraints), 1).solve(), value)
