@@ -28,9 +28,9 @@ if TYPE_CHECKING:
     from jaxdesign.results.sheet import RunSheet
     from jaxdesign.results.summary import Summary
     from jaxdesign.runs.rounding import round_weights
+    from jaxdesign.space import Space
     from jaxdesign.spec.factors import Categories, Levels
     from jaxdesign.spec.model import interactions, scheffe
-    from jaxdesign.spec.space import Space
 
 __all__ = [
     "Categories",
@@ -69,7 +69,7 @@ _HOMES = {
     "RunSheet": "results.sheet",
     "RunSweep": "results.run_sweep",
     "Score": "results.score",
-    "Space": "spec.space",
+    "Space": "space",
     "Summary": "results.summary",
     "interactions": "spec.model",
     "load": "results.design",

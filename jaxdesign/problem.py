@@ -16,10 +16,10 @@ from jaxdesign.results.design import Design
 from jaxdesign.results.run_sweep import RunSweep
 from jaxdesign.results.score import Score, swapped_columns
 from jaxdesign.results.sheet import RunSheet
+from jaxdesign.space import Space
 from jaxdesign.spec.blocking import read_hard, read_ratio
 from jaxdesign.spec.effects import read_test
 from jaxdesign.spec.names import read_list
-from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
 
 
@@ -35,11 +35,12 @@ class Problem:
         self, space: Space, model: Any, criterion: Any = "D", *, moments: Any = None
     ) -> None:
         self._statement = Statement.build(space, model, moments)
+        self._space = space
         self._choice = Choice.read(criterion, self._statement)
 
     @property
     def space(self) -> Space:
-        return self._statement.space
+        return self._space
 
     def solve(
         self,

@@ -12,12 +12,12 @@ from jaxdesign.files.space_tables import read_space
 from jaxdesign.files.toml import parse_toml
 from jaxdesign.messages import check_keys, quote
 from jaxdesign.options import Options
+from jaxdesign.space import Space
 from jaxdesign.spec.blocking import read_hard, read_ratio, read_sizes
 from jaxdesign.spec.effects import read_test
 from jaxdesign.spec.limits import MAX_PARTS, check_limit
 from jaxdesign.spec.names import Scope
 from jaxdesign.spec.parse import parse_constant
-from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
 from jaxdesign.spec.steps import read_steps
 from jaxdesign.tables.text import FilePath, as_path, read_text

@@ -5,9 +5,9 @@ from typing import Any
 
 from jaxdesign.errors import InputError
 from jaxdesign.messages import check_keys, quote
+from jaxdesign.space import Space
 from jaxdesign.spec.factors import Categories, Levels
 from jaxdesign.spec.names import read_list
-from jaxdesign.spec.space import Space
 
 
 def read_space(document: dict[str, Any], candidates: Path | None) -> Space:

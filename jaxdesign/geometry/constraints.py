@@ -9,7 +9,7 @@ import numpy as np
 from jaxdesign.algebra.exact import fixed
 from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.redundancy import ROUNDING, rounded_copies
-from jaxdesign.spec import membership
+from jaxdesign.spec import meeting
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Polynomial, Terms
 
@@ -25,7 +25,7 @@ class Rule(NamedTuple):
 
     def holds(self, points: np.ndarray, doubts: np.ndarray) -> np.ndarray:
         """Whether each point meets it, if its coordinates may be off by `doubts`."""
-        return membership.meets(self.polynomial, self.is_equality, points, doubts, self.parameters)
+        return meeting.meets(self.polynomial, self.is_equality, points, doubts, self.parameters)
 
 
 class Face(NamedTuple):

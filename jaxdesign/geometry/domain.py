@@ -16,8 +16,8 @@ from jaxdesign.geometry.enclosure import Enclosure
 from jaxdesign.geometry.piece import Piece, empty_space
 from jaxdesign.geometry.region import Region
 from jaxdesign.geometry.switches import MOST_SLICES, by_switches
-from jaxdesign.spec import membership, rounding
-from jaxdesign.spec.space import Space
+from jaxdesign.spec import meeting, rounding
+from jaxdesign.spec.space import StatedSpace
 
 __all__ = ["Domain", "Listing", "Piece"]
 
@@ -46,7 +46,7 @@ class Domain:
     @np.errstate(over="ignore")  # A width may overflow where its ends do not.
     def build(
         cls,
-        space: Space,
+        space: StatedSpace,
         parameters: Mapping[str, float],
         claimed: Mapping[int, Enclosure] | None = None,
     ) -> "Domain":
@@ -62,7 +62,7 @@ class Domain:
                 if part.table is None:
                     box = bound(rules, part.levels, names, claim)
                 else:
-                    rows = part.table[membership.chosen(part, part.table, parameters)]
+                    rows = part.table[meeting.chosen(part, part.table, parameters)]
                     box = bound_rows(rows, claim)
                 bounded.append((index, part, rules, rows, box))
         if not bounded:

@@ -14,7 +14,7 @@ from jaxdesign.algebra.products import helmert
 from jaxdesign.errors import InputError
 from jaxdesign.messages import quote
 from jaxdesign.spec.polynomial import Polynomial, Terms, exponents
-from jaxdesign.spec.space import Space
+from jaxdesign.spec.space import StatedSpace
 from jaxdesign.spec.statement import Statement
 
 
@@ -126,7 +126,7 @@ def with_contrasts(
     return values
 
 
-def label_counts(space: Space) -> np.ndarray:
+def label_counts(space: StatedSpace) -> np.ndarray:
     """How many labels each variable has: 0 unless it is a category."""
     return np.array([len(space._labels.get(axis, ())) for axis in range(len(space.variables))])
 

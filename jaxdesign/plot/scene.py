@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxdesign.geometry import membership
 from jaxdesign.geometry.cloud import sample
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
-from jaxdesign.spec import membership
-from jaxdesign.spec.space import Space
+from jaxdesign.spec.meeting import chosen
+from jaxdesign.spec.space import StatedSpace
 
 # Enough points to suggest a shape, and enough pieces of a union to leave each twenty of them.
 _CLOUD, _SAMPLED_PIECES = 2000, 100
@@ -21,7 +22,7 @@ class Scene:
     """Weighted points in their space. Everything is in the user's units."""
 
     title: str
-    space: Space
+    space: StatedSpace
     parameters: Mapping[str, float]
     domain: Domain  # the space at those parameters
     points: np.ndarray  # (ℓ, n)
@@ -59,7 +60,7 @@ class Scene:
         """Points of the space, the same at each call."""
         rng = np.random.default_rng(0)
         if (table := self.space._table) is not None:
-            rows = table[membership.chosen(self.space._parts[0], table, self.parameters)]
+            rows = table[chosen(self.space._parts[0], table, self.parameters)]
             return rows[rng.permutation(len(rows))[:_CLOUD]]
         pieces = self.domain.pieces[:: -(-len(self.domain.pieces) // _SAMPLED_PIECES)]
         clouds = [sample(self.domain, piece, _CLOUD // len(pieces), rng) for piece in pieces]

@@ -9,6 +9,7 @@ import numpy as np
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.criteria import doubt
 from jaxdesign.errors import DesignError, InputError
+from jaxdesign.geometry import membership
 from jaxdesign.messages import efficiency_text
 from jaxdesign.model.candidates import Candidates, listing_of
 from jaxdesign.model.fitting import product_basis
@@ -17,7 +18,6 @@ from jaxdesign.model.survey import Survey, draw
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
 from jaxdesign.proof.listed import ListProof
-from jaxdesign.spec import membership
 
 # All relative. They allow for another machine's rounding, far below the default `tol`.
 _WEIGHT_SUM = 1e-10

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxdesign.errors import InputError
+from jaxdesign.geometry.membership import contains
 from jaxdesign.messages import efficiency_text, listed
 from jaxdesign.results.summary import Summary
 from jaxdesign.runs.inference import Inference
@@ -16,8 +17,7 @@ from jaxdesign.runs.made import Runs
 from jaxdesign.runs.records import Figures, Plan
 from jaxdesign.runs.scoring import efficiency
 from jaxdesign.spec.effects import read_test
-from jaxdesign.spec.membership import contains
-from jaxdesign.spec.space import Space
+from jaxdesign.spec.space import StatedSpace
 from jaxdesign.tables.headers import fold
 from jaxdesign.tables.run_table import read_runs
 
@@ -160,7 +160,7 @@ def short_efficiency(value: float, bound: float) -> str:
 
 
 def swapped_columns(
-    space: Space, parameters: Mapping[str, float], runs: Any
+    space: StatedSpace, parameters: Mapping[str, float], runs: Any
 ) -> tuple[str, str] | None:
     """Two variables such as T and t, if the runs would all be inside with their columns swapped."""
     for (i, a), (j, b) in combinations(enumerate(space.variables), 2):

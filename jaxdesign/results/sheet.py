@@ -11,7 +11,7 @@ from jaxdesign.messages import dropped_lines
 from jaxdesign.model.instance import Instance
 from jaxdesign.results.score import block_lines, proved_efficiency, short_efficiency
 from jaxdesign.runs.records import Plan
-from jaxdesign.spec.space import Space
+from jaxdesign.spec.space import StatedSpace
 from jaxdesign.tables.headers import fold
 from jaxdesign.tables.labels import LabelsByAxis, labelled_rows
 from jaxdesign.tables.run_table import RATIO_HEADER
@@ -30,7 +30,7 @@ class RunSheet(Plan):
     _labels: LabelsByAxis = field(kw_only=True)
 
     @classmethod
-    def of(cls, record: Plan, space: Space) -> "RunSheet":
+    def of(cls, record: Plan, space: StatedSpace) -> "RunSheet":
         return cls(**vars(record), _labels=space._labels)
 
     def to_csv(self, path: FilePath) -> None:

@@ -21,7 +21,7 @@ from jaxdesign.runs.whole_plot import WholePlot
 from jaxdesign.spec.blocking import read_hard, read_ratio, read_sizes
 from jaxdesign.spec.limits import check_limit
 from jaxdesign.spec.names import read_list
-from jaxdesign.spec.space import Space
+from jaxdesign.spec.space import StatedSpace
 from jaxdesign.spec.steps import read_steps
 
 MAX_RUNS = 10_000
@@ -39,7 +39,7 @@ class Demands(NamedTuple):
     @classmethod
     def read(
         cls,
-        space: Space,
+        space: StatedSpace,
         n_runs: int,
         *,
         existing: Any,

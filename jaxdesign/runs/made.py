@@ -12,7 +12,7 @@ from jaxdesign.runs.rounding import read_weights
 from jaxdesign.spec.blocking import read_ratio, read_sizes
 from jaxdesign.spec.limits import check_limit
 from jaxdesign.spec.names import read_list
-from jaxdesign.spec.space import Space
+from jaxdesign.spec.space import StatedSpace
 from jaxdesign.tables.labels import label_text, unspaced
 from jaxdesign.tables.run_table import RATIO_HEADER, RunTable, read_runs
 
@@ -35,7 +35,7 @@ class Runs(NamedTuple):
         return cls(points, tuple(rows), np.full(len(points), 1 / len(points)), len(points), blocks)
 
 
-def read_existing(existing: Any, space: Space, ratio: float | None) -> Runs | None:
+def read_existing(existing: Any, space: StatedSpace, ratio: float | None) -> Runs | None:
     """A row for each run already made. With a `ratio`, in the table's blocks or in one."""
     if existing is None:
         return None
@@ -57,7 +57,12 @@ def read_existing(existing: Any, space: Space, ratio: float | None) -> Runs | No
 
 
 def read_scored(
-    runs: Any, weights: Any, blocks: Any, ratio: float | None, hard: np.ndarray | None, space: Space
+    runs: Any,
+    weights: Any,
+    blocks: Any,
+    ratio: float | None,
+    hard: np.ndarray | None,
+    space: StatedSpace,
 ) -> tuple[Runs, RunTable]:
     """The runs to score, and their table. `weights` and `blocks` replace any that it has.
 

@@ -9,9 +9,9 @@ from jaxdesign.algebra.basis import Basis
 from jaxdesign.criteria.base import SINGULAR
 from jaxdesign.criteria.power import ESTIMABLE
 from jaxdesign.errors import InputError
+from jaxdesign.geometry.membership import contains
 from jaxdesign.model.instance import Instance
 from jaxdesign.runs.made import Runs
-from jaxdesign.spec.membership import contains
 
 _LARGEST_VALUE = 1e100
 

@@ -8,7 +8,7 @@ from jaxdesign.errors import InputError
 from jaxdesign.messages import check_keys, quote
 from jaxdesign.spec.names import is_sympy, read_list, read_name
 from jaxdesign.spec.scalars import read_float
-from jaxdesign.spec.space import Space
+from jaxdesign.spec.space import StatedSpace
 
 # Beyond this, blocks act as fixed effects, and M would only lose digits.
 MAX_RATIO = 1e6
@@ -44,7 +44,7 @@ def read_sizes(blocks: Any, n_runs: int | None = None) -> list[int]:
     return sizes
 
 
-def read_hard(hard: Any, space: Space) -> np.ndarray | None:
+def read_hard(hard: Any, space: StatedSpace) -> np.ndarray | None:
     """Which variables are constant within a block. None if there are none."""
     if isinstance(hard, str):
         hard = hard.replace(",", " ").split()

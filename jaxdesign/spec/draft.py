@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxdesign.errors import EmptySpaceError, InputError
 from jaxdesign.messages import quote
-from jaxdesign.spec import membership
+from jaxdesign.spec import meeting
 from jaxdesign.spec.candidates import Candidates
 from jaxdesign.spec.factors import Categories
 from jaxdesign.spec.names import Scope, check_distinct
@@ -146,7 +146,7 @@ class Draft:
             now = Outline(tuple(t for t in outline.texts if t not in texts), outline.levels)
             part = self._part(now, self.labels)
             self._check_constraints([part])
-            kept |= membership.chosen(part, table.rows, {})
+            kept |= meeting.chosen(part, table.rows, {})
         return replace(self, outlines=[listed.outlines[0].where(*texts)], table=table.take(kept))
 
     def _has_parameters(self, text: str) -> bool:

@@ -18,7 +18,7 @@ from jaxdesign.spec.outline import Labels, Outline, check_part_count
 from jaxdesign.spec.parameters import read_parameters
 from jaxdesign.spec.parse import parse_constant, parse_polynomial, parse_range, range_text
 from jaxdesign.spec.polynomial import Polynomial
-from jaxdesign.spec.space import Space, space_of
+from jaxdesign.spec.space import StatedSpace
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,14 @@ class MeanBound:
 class Statement:
     """A space, a model, and the means that the design must have."""
 
-    space: Space
+    space: StatedSpace
     model: Model
     moments: tuple[MeanBound, ...]
 
     @classmethod
     def build(cls, space: Any, model: Any, moments: Any = None) -> "Statement":
         """Check and parse the user's arguments."""
-        if not isinstance(space, Space):
+        if not isinstance(space, StatedSpace):
             raise InputError(
                 f'The space must be a Space such as Space({{"x": (0, 1)}}), not {quote(space)}.'
             )
@@ -53,7 +53,7 @@ class Statement:
         return cls._parse(space, model, list((moments or {}).items()))
 
     @classmethod
-    def _parse(cls, space: Space, model: Any, means: list[tuple[Any, Any]]) -> "Statement":
+    def _parse(cls, space: StatedSpace, model: Any, means: list[tuple[Any, Any]]) -> "Statement":
         check_limit(len(means), MAX_CONSTRAINTS, "The number of moments", "Use fewer.")
         parsed = Model.build(model, space._scope, space._labels)
         bounds = tuple(_read_bound(term, required, space) for term, required in means)
@@ -122,7 +122,7 @@ class Statement:
             raise InputError(f"The stored problem is damaged. {error}") from None
 
 
-def _read_bound(term: Any, required: Any, space: Space) -> MeanBound:
+def _read_bound(term: Any, required: Any, space: StatedSpace) -> MeanBound:
     polynomial = parse_polynomial(term, space._scope)
     what = f"the mean of {polynomial.text}"
     refuse_categories(
@@ -160,7 +160,7 @@ def _fields(data: Any, /, **kinds: Any) -> list[Any]:
     return [data[key] for key in kinds]
 
 
-def _stored_space(data: dict[str, Any]) -> Space:
+def _stored_space(data: dict[str, Any]) -> StatedSpace:
     names, parts = read_variables(data["variables"]), data["parts"]
     if not parts or ("table" in data and len(parts) > 1):
         raise InputError("The space has no parts, or has a table and several.")
@@ -171,7 +171,9 @@ def _stored_space(data: dict[str, Any]) -> Space:
     outlines = [_stored_outline(part, names, labels) for part in parts]
     if table is not None and outlines[0].levels != labels:
         raise InputError("The levels of a table's part are not the labels of its categories.")
-    space = space_of(Draft(names, read_parameters(data["parameters"]), outlines, labels, table))
+    space = StatedSpace._of(
+        Draft(names, read_parameters(data["parameters"]), outlines, labels, table)
+    )
     if space.categories != labels:  # Dropping a label would shift the indices in the points.
         raise InputError("A category has a label that no setting takes.")
     return space

@@ -7,10 +7,10 @@ from jaxdesign.errors import InputError
 from jaxdesign.messages import check_keys, quote
 from jaxdesign.spec.names import read_name
 from jaxdesign.spec.scalars import read_float
-from jaxdesign.spec.space import Space
+from jaxdesign.spec.space import StatedSpace
 
 
-def read_steps(steps: Any, space: Space) -> dict[str, float]:
+def read_steps(steps: Any, space: StatedSpace) -> dict[str, float]:
     """A positive step for some of the variables, from a dict or from None."""
     variables = space.variables
     if not isinstance(steps, Mapping | None):

@@ -6,8 +6,8 @@ import pytest
 
 from jaxdesign.errors import InputError, TooLargeError
 from jaxdesign.files.problem_file import read_problem_file
+from jaxdesign.space import Space
 from jaxdesign.spec.factors import Categories, Levels
-from jaxdesign.spec.space import Space
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HEAD = 'model = 2\nvariables = ["x"]\n'

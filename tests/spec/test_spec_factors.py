@@ -10,7 +10,7 @@ import pytest
 
 import jaxdesign as jd
 from jaxdesign import Categories, Levels, Space
-from jaxdesign.spec.membership import contains
+from jaxdesign.geometry.membership import contains
 from jaxdesign.spec.statement import Statement
 from tests.spec.test_spec_statement import damaged
 

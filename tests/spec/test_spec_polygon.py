@@ -5,7 +5,7 @@ import pytest
 from matplotlib.path import Path
 
 from jaxdesign.errors import InputError, TooLargeError
-from jaxdesign.spec.space import Space
+from jaxdesign.space import Space
 from jaxdesign.spec.statement import Statement
 
 ELL = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]

@@ -8,8 +8,8 @@ import pytest
 import sympy as sp
 
 from jaxdesign.errors import EmptySpaceError, InputError, TooLargeError
+from jaxdesign.space import Space
 from jaxdesign.spec.factors import Levels
-from jaxdesign.spec.space import Space
 
 x, y = sp.symbols("x y")
 

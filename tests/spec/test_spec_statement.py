@@ -8,9 +8,9 @@ import pytest
 import sympy as sp
 
 from jaxdesign.errors import InputError, TooLargeError
+from jaxdesign.space import Space
 from jaxdesign.spec.factors import Levels
 from jaxdesign.spec.model import interactions, scheffe
-from jaxdesign.spec.space import Space
 from jaxdesign.spec.statement import Statement
 
 x, y, r = sp.symbols("x y r")

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jaxdesign.errors import EmptySpaceError, UnboundedSpaceError
+from jaxdesign.geometry.bounding import bound
+from jaxdesign.geometry.constraints import rules_of
 from jaxdesign.spec import rounding
+from jaxdesign.spec.meeting import chosen, meet_all
 from jaxdesign.spec.part import Part
-from jaxdesign.spec.polynomial import Polynomial
 
 # A point counts as inside if moving each coordinate by this share of the width would bring it in.
 MEMBERSHIP_TOLERANCE = 1e-9
@@ -37,27 +40,6 @@ def contains(
     return inside.reshape(shape)
 
 
-def meets(
-    polynomial: Polynomial,
-    is_equality: bool,
-    points: np.ndarray,
-    steps: np.ndarray,
-    parameters: Mapping[str, float],
-) -> np.ndarray:
-    """Whether a constraint holds at points (ℓ, n), up to what the steps along all axes change."""
-    with np.errstate(all="ignore"):
-        value = polynomial.evaluate(points, parameters)
-        miss = np.abs(value) if is_equality else -value
-        rows = np.flatnonzero(miss > 0)
-        moved, slack = points[rows], np.zeros(len(rows))
-        for axis in sorted(polynomial.axes) if len(rows) else ():
-            moved[:, axis] += steps[rows, axis]
-            slack += np.abs(polynomial.evaluate(moved, parameters) - value[rows])
-            moved[:, axis] = points[rows, axis]
-        miss[rows] -= np.where(np.isfinite(slack), slack, 0.0)
-    return miss <= 0
-
-
 def _in_part(
     part: Part, points: np.ndarray, widths: np.ndarray | None, parameters: Mapping[str, float]
 ) -> np.ndarray:
@@ -77,35 +59,7 @@ def _in_part(
         near = np.minimum(steps[:, axis], (MEMBERSHIP_TOLERANCE + _ROUNDING) * own)
         inside &= np.abs(points[:, axis] - level) <= near
         points[:, axis], steps[:, axis] = level, rounding.doubt(levels, level)
-    return _meet_all(part, inside, points, steps, parameters)
-
-
-def _meet_all(
-    part: Part,
-    inside: np.ndarray,
-    points: np.ndarray,
-    steps: np.ndarray,
-    parameters: Mapping[str, float],
-) -> np.ndarray:
-    """Which of the points that are `inside` so far meet the constraints. Equalities reject most."""
-    for is_equality, constraints in ((True, part.equalities), (False, part.inequalities)):
-        for constraint in constraints:
-            if inside.any():
-                inside = inside & meets(
-                    constraint.polynomial, is_equality, points, steps, parameters
-                )
-    return inside
-
-
-def chosen(part: Part, rows: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
-    """Whether each row of a table meets a part's levels and constraints, up to its own rounding."""
-    inside, steps = np.ones(len(rows), dtype=bool), np.empty_like(rows)
-    for axis, column in enumerate((rows if part.table is None else part.table).T):
-        steps[:, axis] = rounding.doubt((column.min(), column.max()), rows[:, axis])
-    for axis, levels in part.levels.items():
-        level = np.array(levels)[rounding.nearest(levels, rows[:, axis])]
-        inside &= np.abs(rows[:, axis] - level) <= steps[:, axis] + rounding.doubt(levels, level)
-    return _meet_all(part, inside, rows, steps, parameters)
+    return meet_all(part, inside, points, steps, parameters)
 
 
 def _in_table(part: Part, points: np.ndarray, parameters: Mapping[str, float]) -> np.ndarray:
@@ -120,14 +74,11 @@ def _in_table(part: Part, points: np.ndarray, parameters: Mapping[str, float]) -
 
 def _widths(parts: Sequence[Part], n: int, parameters: Mapping[str, float]) -> list[np.ndarray]:
     """Each part's along each axis, or the whole space's where it is flat; 0 if that has none."""
-    # Only the solver's box knows the width of a region that is not given by ranges.
-    from jaxdesign.geometry.widths import ends
-
     key = tuple(parameters.items())
     for part in parts:
         if key not in part.known_ends:
             part.known_ends.clear()
-            part.known_ends[key] = ends(part, n, parameters)
+            part.known_ends[key] = _ends(part, n, parameters)
     lows, highs = np.array([part.known_ends[key] for part in parts]).swapaxes(0, 1)
 
     def width(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -136,3 +87,14 @@ def _widths(parts: Sequence[Part], n: int, parameters: Mapping[str, float]) -> l
 
     own, whole = width(lows, highs), width(lows.min(axis=0), highs.max(axis=0))
     return list(np.where(own > 0, own, whole))
+
+
+def _ends(part: Part, n: int, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the solver's box; or, if it finds none, of the plain ranges."""
+    [(_, rules)] = rules_of([part], parameters)
+    try:
+        box = bound(rules, part.levels, ["x"] * n)
+    except (EmptySpaceError, UnboundedSpaceError):
+        low, high = np.array([part.plain_range(axis) for axis in range(n)]).T
+        return low, high
+    return box.low, box.high
