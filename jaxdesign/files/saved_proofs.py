@@ -50,13 +50,14 @@ def proof_data(proof: PartProof) -> dict[str, Any]:
         }
     if isinstance(proof, CellProof):
         mu = proof.multipliers
+        constraints, factors = np.divmod(mu.indices, factor_count(len(proof.axes)))
         return {
             "form": "cells",
             "axes": list(proof.axes),
             "splits": proof.splits,
             "counts": np.diff(mu.indptr),
-            "constraints": mu.indices // factor_count(len(proof.axes)),
-            "factors": mu.indices % factor_count(len(proof.axes)),
+            "constraints": constraints,
+            **({"factors": factors} if factors.any() else {}),
             "multipliers": mu.data,
             "nodes": proof.nodes,
         }

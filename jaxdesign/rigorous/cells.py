@@ -158,5 +158,5 @@ def _multipliers(proof: Mapping[str, Any], leaves: int, count: int, ways: int) -
     if len(proof["counts"]) != leaves:
         raise NotProved("the tree of cells is not whole")
     rows, known = np.arange(leaves).repeat(proof["counts"]), proof["constraints"] < count
-    places = rows[known], (ways * proof["constraints"] + proof["factors"])[known]
+    places = rows[known], (ways * proof["constraints"] + proof.get("factors", 0))[known]
     return sp.csr_array((proof["multipliers"][known], places), shape=(leaves, count * ways))
