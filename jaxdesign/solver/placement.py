@@ -14,7 +14,7 @@ import numpy as np
 from jaxdesign.runtime import QUICK_COMPILATION, default_device, is_accelerator
 
 # With fewer nodes, an order takes less time on the host than its programs take to compile.
-_LARGE = 1000
+_LARGE = 800
 # On the CPU these programs spend their time in library kernels. Left unoptimised, they compile in a
 # quarter of the time, and run a seventh slower.
 _ON_CPU = QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
