@@ -12,7 +12,6 @@ import numpy as np
 
 # A direction with a smaller singular value vanishes on the cloud: an equality removes it.
 VANISHING = 1e-9
-_COMPLEX_STEP = 1e-30
 
 _Columns = tuple[np.ndarray, np.ndarray]  # polynomials on a cloud, and their parities
 
@@ -108,14 +107,23 @@ class Basis(NamedTuple):
         Both have shape (n, N, N) and are fitted at the points z. Multiplication is right for
         polynomials below the top degree. On a variety, derivatives are right along it.
         """
-        values, degrees, n = self(z), self.degrees, z.shape[1]
+        values, degrees = self(z), self.degrees
         fit = np.linalg.pinv(values)
-        stepped = z + 1j * _COMPLEX_STEP * np.eye(n)[:, None]
-        slopes = self(stepped.reshape(-1, n)).imag.reshape(n, *values.shape) / _COMPLEX_STEP
+        slopes = np.array([self._slopes(values, direction) for direction in self.linear])
         # Entries that the grading makes zero are set so, or their rounding would swamp the
         # tiny leading coefficients of high monomials.
         rise = degrees[:, None] - degrees
         return (fit @ (z.T[:, :, None] * values)) * (rise <= 1), (fit @ slopes) * (rise < 0)
+
+    def _slopes(self, values: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """The derivatives at the points of `values`, where u moves in that direction."""
+        _, u, *higher = np.split(values, [self.size(t) for t in range(self.degree)], axis=1)
+        du = np.broadcast_to(direction, u.shape)
+        slopes = [np.zeros((len(u), 1)), du]
+        for step, layer in zip(self.steps, [u, *higher], strict=False):
+            products = _products(du, layer) + _products(u, slopes[-1])
+            slopes.append(np.hstack([products, slopes[-1], slopes[-2]]) @ step)
+        return np.hstack(slopes)
 
 
 def coefficients(values: np.ndarray, others: np.ndarray) -> np.ndarray:
