@@ -1,6 +1,7 @@
 """A certificate from any iterate of the solver, converged or not."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,6 +25,8 @@ from jaxdesign.solver.run import Budget
 AIM = 0.95
 # Room for the check's rounding, as a share of the level. The first that passes is kept.
 _MARGINS = (1e-9, 3e-8, 1e-6, 1e-4, 1e-2)
+# Each try costs a whole check, so they begin with the largest below this share of the tolerance.
+_FREE_MARGIN = 2e-3
 # More of the interior identity also lifts the dual's small eigenvalues, which can pay. Even
 # the least leaves some room, which after a rough solve is all that the check needs.
 _MULTIPLES = (1.05, 3.0, 10.0)
@@ -77,7 +80,7 @@ class NodeProver(Prover):
     def provable(self, identity: Identity) -> float:
         if _is_interior(identity):
             return log_estimate(self.relaxation.instance, *identity[:2])
-        return self._repair(identity).log_bound
+        return self._repair(identity).log_bound + self._margins[0]
 
     def prove(self, identity: Identity) -> Bound:
         if _is_interior(identity) and (bound := self._checked(identity)).log_value < np.inf:
@@ -88,11 +91,15 @@ class NodeProver(Prover):
         # A level of 0, which shows that required means leave no design, has rounding all the same.
         size = max(abs(identity.level), _MARGINS[0] * np.trace(identity.dual))
         unit = share + size / (abs(interior.level) or len(interior.dual))
-        for margin in _MARGINS:
+        for margin in self._margins:
             bound = self._checked(identity.plus(share + margin * unit, interior))
             if bound.log_value < np.inf:
                 return bound
         return NO_BOUND
+
+    @property
+    def _margins(self) -> tuple[float, ...]:
+        return _MARGINS[max(bisect(_MARGINS, _FREE_MARGIN * self.budget.tolerance) - 1, 0) :]
 
     def _checked(self, identity: Identity) -> Bound:
         proofs = identities.node_proofs(identity, self.relaxation.layouts)

@@ -92,14 +92,19 @@ class Layout:
     @classmethod
     def folded(
         cls, piece: Piece, cloud: np.ndarray, order: int, delta: int, variables: np.ndarray
-    ) -> "Layout":
-        """The layout for symmetric functionals, given the parities of the variables."""
+    ) -> "Layout | None":
+        """The layout for symmetric functionals, given the parities of the variables.
+
+        Its nodes come from the start of the cloud. None if that has too few independent ones.
+        """
         size = class_sizes(variables, 2 * order)[0]
         own = cloud[: cloud_size(size)]
-        basis = Basis.symmetric(own, order, variables)
+        basis = Basis.symmetric(cloud, order, variables)
         values, parities = basis(own), basis.parities(variables)
         fold = Fold(variables, parities, cloud, piece.dimension(2 * order, len(cloud)))
         chosen, factor = pick_nodes(_split(values, fold), size)
+        if len(chosen) < size:
+            return None
         bare = cls._of(basis, own, values, chosen, factor, len(own), fold)
         return bare._blocked(piece.region, delta)
 

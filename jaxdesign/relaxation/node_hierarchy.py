@@ -53,14 +53,8 @@ class NodeHierarchy(Hierarchy):
         )
 
     def relaxation(self, order: int) -> NodeRelaxation:
-        if (variables := self._parities(order)) is None:
-            return NodeRelaxation.build(self.instance, self.layouts(order))
-        self.check_size(order, len(variables), self.instance.least_order)
-        cloud = self.cloud(0, cloud_size(self._counts(2 * order)[0]))
-        layout = Layout.folded(
-            self._domain.pieces[0], cloud, order, order - self._degree, variables
-        )
-        return NodeRelaxation.build(self.instance, (layout,))
+        folded = self._folded(order)
+        return NodeRelaxation.build(self.instance, (folded,) if folded else self.layouts(order))
 
     def nominal_seconds(self, order: int, iterations: int) -> float:
         nodes, shapes = self._shapes(order)
@@ -75,6 +69,14 @@ class NodeHierarchy(Hierarchy):
             m * size * (4 * u + 4 * MEMORY * size) for m, u, size in self._shapes(order)[1]
         )
         return 8 * (max(kernel, 6 * sum(counts) ** 2) + blocks)
+
+    def _folded(self, order: int) -> Layout | None:
+        if (variables := self._parities(order)) is None:
+            return None
+        self.check_size(order, len(variables), self.instance.least_order)
+        # A cloud begins with its seeds, which in many variables all lie on the boundary.
+        cloud = self.rng.permutation(self.cloud(0, cloud_size(self._counts(2 * order)[0])))
+        return Layout.folded(self._domain.pieces[0], cloud, order, order - self._degree, variables)
 
     def _parities(self, order: int) -> np.ndarray | None:
         """Those of the variables, if this order is folded."""

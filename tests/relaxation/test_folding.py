@@ -1,5 +1,7 @@
 """The node form under reflections, on problems far smaller than those that it is used for."""
 
+from math import comb
+
 import numpy as np
 import pytest
 from numpy.polynomial import legendre
@@ -66,6 +68,14 @@ def test_folding_keeps_the_bound(space, model, criterion, delta, nodes):
     assert len(folded.relaxation.reference) == nodes < len(plain.relaxation.reference)
     assert verified(folded) == pytest.approx(verified(plain), 1e-6)
     assert verified(attempt(problem, delta, most=7)) >= np.exp(plain.estimate)
+
+
+def test_a_ball_in_many_variables_is_folded_on_points_inside_it_too():
+    names = [f"x{i}" for i in range(6)]
+    ball = jd.Space(names, [" + ".join(f"{x}^2" for x in names) + " <= 1"])
+    found = attempt(jd.Problem(ball, 3))
+    assert len(found.relaxation.reference) == comb(6 + 3, 3)  # the cubics in the six squares
+    assert verified(found) == pytest.approx(np.exp(found.estimate), 1e-6)
 
 
 def test_the_atoms_of_a_folded_interval_are_all_of_guest_s_points():
