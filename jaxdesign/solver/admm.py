@@ -9,7 +9,6 @@ It is traced with `xp` as JAX, and runs as it stands with NumPy.
 """
 
 from functools import partial
-from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +20,7 @@ from jaxdesign.solver.anderson import MEMORY, History
 from jaxdesign.solver.control import repeat, select, while_loop
 from jaxdesign.solver.objectives import Objective
 from jaxdesign.solver.operator import Operator, Point
+from jaxdesign.solver.packing import Shapes, pack, packed_image
 from jaxdesign.solver.precision import MOST_ERROR, Increments, rounded
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.spectral import map_spectra
@@ -70,7 +70,7 @@ class State(NamedTuple):
     @classmethod
     def start(cls, program: Program, w: Any) -> "State":
         """A start from unknowns whose blocks are positive definite."""
-        return cls.at(program, _image(program, w), w.__array_namespace__().ones(()), w)
+        return cls.at(program, packed_image(program, w), w.__array_namespace__().ones(()), w)
 
     def resumed(self, program: Program) -> "State":
         """The last state of another program of this shape, as the start of this one."""
@@ -87,7 +87,7 @@ class State(NamedTuple):
         s, old, rho, objective = jax.tree.map(
             np.asarray, (self.last.s, self.last.w, self.rho, self.objective)
         )
-        s = s + _image(program, w) - _image(program, old)
+        s = s + packed_image(program, w) - packed_image(program, old)
         objective = objective.fixed_at(program.operator.model.matrices(w))
         history = self.history._replace(used=np.zeros(MEMORY, bool))
         return self.at(program._replace(objective=objective), s, rho, w, history)
@@ -120,7 +120,7 @@ def solve(
     An `inherited` history is that of a nearby program. Such a solve is short and on a CPU, so it
     takes no idle iterations.
     """
-    like, rough = _Shapes.of(program, xp), rounded(program.operator) if mixed else None
+    like, rough = Shapes.of(program, xp), rounded(program.operator) if mixed else None
     skews = mixed or inherited or state.history.images.dtype == np.float32
 
     def unfinished(carry: tuple[State, Array, Array]) -> Array:
@@ -151,7 +151,7 @@ def solve(
 def _iterate(
     program: Program,
     maps: Operator | Increments,
-    like: "_Shapes",
+    like: Shapes,
     skews: bool,
     xp: Any,
     state: State,
@@ -162,10 +162,10 @@ def _iterate(
     if skews:
         # It must not be unpacked again: jaxlib 0.10 miscompiles an empty slice of a concatenation.
         point = _symmetric(point)
-        state = state._replace(s=_pack(point, xp))
-    x = _pack(_prox(program, state, point, xp), xp)
+        state = state._replace(s=pack(point, xp))
+    x = pack(_prox(program, state, point, xp), xp)
     w, y = _fit(program, maps, state, like.unpack(2 * x - state.s))
-    new = Step(state.s, x, _pack(y, xp) - x, w)
+    new = Step(state.s, x, pack(y, xp) - x, w)
     shrinks = new.error @ new.error <= SAFEGUARD**2 * (last.error @ last.error)
     accept = (state.fresh | state.plain | shrinks) & ~idle
     step = select(accept, new, last, xp)
@@ -211,7 +211,7 @@ def _fit(
     return w, image._replace(model=state.objective.write(image.model, target.model, state.rho))
 
 
-def _adapt(like: "_Shapes", state: State, rounding: Any, xp: Any) -> tuple[State, Array]:
+def _adapt(like: Shapes, state: State, rounding: Any, xp: Any) -> tuple[State, Array]:
     """Refresh the objective and rebalance the penalty. Also return the relative residual."""
     last = state.last
     primal, dual = xp.linalg.norm(last.x), xp.linalg.norm(last.x - last.s)
@@ -231,41 +231,3 @@ def _adapt(like: "_Shapes", state: State, rounding: Any, xp: Any) -> tuple[State
         last=last,
         fresh=rescale | (drift > 0),
     ), residual
-
-
-def _point(program: Program, w: Any) -> Point:
-    image = program.operator.apply(w)
-    return image._replace(model=program.objective.start(image.model))
-
-
-def _image(program: Program, w: Any) -> Any:
-    """The blocks at w, as one vector."""
-    return _pack(_point(program, w), w.__array_namespace__())
-
-
-def _pack(point: Point, xp: Any) -> Any:
-    return xp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(point)])
-
-
-class _Shapes(NamedTuple):
-    """Where each block of a point stands in its one vector."""
-
-    structure: Any
-    blocks: list[tuple[slice, tuple[int, ...]]]
-
-    @classmethod
-    def of(cls, program: Program, xp: Any) -> "_Shapes":
-        at = (program, program.cost)
-        leaves, structure = jax.tree.flatten(
-            _point(*at) if xp is np else jax.eval_shape(_point, *at)
-        )
-        ends = pairwise(accumulate((leaf.size for leaf in leaves), initial=0))
-        return cls(
-            structure, [(slice(*own), leaf.shape) for own, leaf in zip(ends, leaves, strict=True)]
-        )
-
-    def unpack(self, flat: Array) -> Point:
-        point: Point = self.structure.unflatten(
-            [flat[own].reshape(shape) for own, shape in self.blocks]
-        )
-        return point
