@@ -27,7 +27,7 @@ VALUES = {
     # Version 3.
     "triangle": 1 / 24,  # the lattice of degree 2, on which the model's determinant is 4⁻³
     "hollow": 0.55228935342,  # from a search over the one weight that its four corners leave free
-    "linear_multipliers": (12500 / 6912**2) ** (1 / 6),  # 1/6 at the centre, and 5/6 on the circle
+    "linear_multipliers": 1 / 3,  # in x² and y², a plane on the corners of a unit triangle
 }
 
 
