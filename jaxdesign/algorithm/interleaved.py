@@ -54,14 +54,14 @@ def run(orders: Orders, state: State) -> State:
 
 
 def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> float:
-    """The work that subdivision is due: what all else has had and is about to, less its own."""
+    """The work that subdivision is due: what the orders have had and will, less its own."""
     # Where the design needed column generation, ADMM will be slow too.
-    hard = bool(state.design and state.design.generated)
-    tight = not (leaving or hard) and attempt.run.iterations < _PATIENCE / 2
+    generated = state.design.generated if state.design else None
+    tight = not (leaving or generated) and attempt.run.iterations < _PATIENCE / 2
     if tight or not orders.divides_early:
         return 0.0
     own = orders.ledger.divider.work
-    theirs = orders.budget.work - own
+    theirs = max(orders.budget.work - own - (generated.work if generated else 0.0), 0.0)
     if leaving and (coming := orders.next_order(attempt.relaxation.order)):
         theirs += orders.hierarchy.nominal_seconds(coming, LOOK_EVERY)
     left_behind = len(state.estimates) + leaving

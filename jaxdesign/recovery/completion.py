@@ -25,6 +25,7 @@ _MOST_GENERATED = 60
 _PATIENCE = 9
 # Shares of the tolerance: the gap of column generation, and the price of a shorter support.
 _GAP, _LOSS = 0.5, 0.15
+_FEW, _SPARE = 3, 30  # points for each term, and besides
 _WHOLE = 0.995  # of the tolerance, but for rounding
 _CREEP = 0.01  # of the tolerance: a crowded design that gains less will never close a gap
 
@@ -145,7 +146,9 @@ def _simplest(instance: Instance, stage: Stage, floor: float, budget: Budget) ->
     """A cluster of points stands for one between them. So near to it, Newton's method may work."""
     support, dual = reduced(instance, stage, floor, budget), stage.polynomial
     merged = support.centred(instance, SAME_MAXIMUM).inside(instance).normalised()
-    moved = polish(instance, merged, dual, budget, 3 * _PATIENCE, patience=_PATIENCE)
+    # Maxima that do not come apart lie on a ridge, where it would take long and drop few.
+    steps = 3 * _PATIENCE * (merged.size <= _FEW * len(instance.regressors) + _SPARE)
+    moved = polish(instance, merged, dual, budget, steps, floor, _PATIENCE)
     if moved.log_value >= floor:
         return moved
     held = Polished.score(instance, support)

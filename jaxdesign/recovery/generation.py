@@ -47,6 +47,7 @@ class Stage(NamedTuple):
     polynomial: Christoffel
     gap: float  # between the support's value and the bound, if the oracle has missed no maximum
     share: float  # about what the barrier costs of log φ
+    work: float  # the nominal seconds that led to it
 
 
 def generate(
@@ -64,6 +65,7 @@ def generate(
     support = start._replace(weights=(1 - share) * start.weights + share / start.size)
     multipliers, gaps, before = np.zeros(len(instance.means)), [np.inf], share / start.size
     most, best = _POINTS_PER_TERM * len(instance.regressors) + _SPARE_POINTS, None
+    begun = budget.work
     for index in range(_ROUNDS):
         merit, mu = _merit(instance, share, multipliers), share / support.size
         support, polynomial, lost = centre(merit, support, before, mu, budget)
@@ -82,7 +84,7 @@ def generate(
             if gap > accuracy or reach == np.inf:
                 break
         if best is None or gap < best.gap:
-            best = Stage(support.normalised(), polynomial, gap, share)
+            best = Stage(support.normalised(), polynomial, gap, share, budget.work - begun)
         gaps.append(gap)
         idle = best.gap > min(gaps[:-_IDLE_ROUNDS], default=np.inf) / 2
         if not gap > accuracy or idle or budget.expired:
@@ -122,7 +124,10 @@ def reduced(instance: Instance, stage: Stage, floor: float, budget: Budget) -> S
         shares = np.geomspace(max(_RESTART, stage.share), stage.share, _RESTAGES)
         for last, share in zip(np.r_[shares[0], shares], shares, strict=False):
             merit = _merit(instance, share, multipliers)
-            trial, dual, _ = centre(merit, trial, last / trial.size, share / trial.size, budget)
+            trial, dual, lost = centre(merit, trial, last / trial.size, share / trial.size, budget)
+            if dual and lost and (fresh := conic_weights(instance, trial, stage.share, budget)):
+                trial, dual = fresh
+                break
             if not dual or worth(trial.normalised()) + 3 * share < floor:
                 break
             multipliers = dual.multipliers
