@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from jaxdesign.solver.control import put, put_slice, repeat, while_loop
-from jaxdesign.solver.placement import placed
+from jaxdesign.solver.placement import is_large, placed
 
 # A node whose squared distance from the span of the others is below this adds nothing.
 _INDEPENDENT = 1e-12
@@ -45,7 +45,8 @@ def pick_nodes(values: Sequence[np.ndarray], size: int) -> tuple[np.ndarray, np.
         factor = np.empty((len(root), rank))
         factor[pivots] = np.tril(root[:, :rank])
     else:
-        factor, pivots, rank = placed(by_blocks, size, 1)(units, size)
+        large = is_large(size, max(v.shape[1] for v in values))
+        factor, pivots, rank = placed(by_blocks, large, 1)(units, size)
     return pivots[:rank], factor[:, :rank] * lengths
 
 

@@ -23,7 +23,7 @@ from jaxdesign.relaxation.folding import Fold, class_sizes
 from jaxdesign.relaxation.kernel import kernel, pick_nodes
 from jaxdesign.solver.control import repeat
 from jaxdesign.solver.operator import cho_solve
-from jaxdesign.solver.placement import placed
+from jaxdesign.solver.placement import is_large, placed
 
 # Fewer points could miss a whole side of a part.
 _FEWEST_POINTS = 160
@@ -119,7 +119,9 @@ class Layout:
         inside: int,
         fold: Fold | None = None,
     ) -> "Layout":
-        measure = placed(_reference_measure, len(chosen))(_split(values, fold), inside)
+        blocks = _split(values, fold)
+        large = is_large(len(chosen), max(v.shape[1] for v in blocks))
+        measure = placed(_reference_measure, large)(blocks, inside)
         root = np.tril(factor[chosen])
         reference = sl.solve_triangular(root.T, measure @ factor, check_finite=False)
         nodes, vectors = cloud[chosen], values[chosen]

@@ -24,7 +24,7 @@ from jaxdesign.relaxation.objective import by_blocks, objective_of, program_of
 from jaxdesign.relaxation.symmetry import class_axes
 from jaxdesign.solver.objectives import Floor, Objective, Separable
 from jaxdesign.solver.operator import Blocks, Outer, Split, dense_operator
-from jaxdesign.solver.placement import placed
+from jaxdesign.solver.placement import is_large, placed
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.transforms import each
 
@@ -58,12 +58,15 @@ class Coordinates:
         weight = (BLOCK_WEIGHT * len(layouts) ** 0.5) ** 0.5
         for part, (layout, region) in enumerate(zip(layouts, instance.regions, strict=True)):
             values = layout.basis(layout.cloud, xp)
-            traced = partial(_whitenings, xp=xp)
-            whitenings = placed(_whitenings, len(layout.nodes)) if xp is np else traced
             for index, stack in list(enumerate(layout.stacks))[first_stack:]:
                 measures = xp.abs(stack.values(region, layout.cloud, xp)) * layout.measure
                 for parity, rows in enumerate(layout.classes(len(stack.fading))):
-                    turns = whitenings(values[:, rows], measures)
+                    own = values[:, rows]
+                    if xp is np:
+                        large = is_large(len(layout.nodes), own.shape[1])
+                        turns = placed(_whitenings, large)(own, measures)
+                    else:
+                        turns = _whitenings(own, measures, xp)
                     shape = len(layout.nodes), turns.shape[-1]
                     places[shape].append(Place(part, index, parity))
                     blocks[shape].append(turns * (weight * stack.fading[rows]))

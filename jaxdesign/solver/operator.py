@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from jaxdesign.solver.costs import eigh_seconds, stream_seconds
-from jaxdesign.solver.placement import placed
+from jaxdesign.solver.placement import is_large, placed
 
 _SINGULAR = "The matrix is singular to working precision."
 
@@ -164,7 +164,8 @@ def dense_operator(
 ) -> Operator:
     """The operator on weights, with their sum left free."""
     size = rows.shape[1]
-    inverted = placed(_inverse_normal, size) if xp is np else partial(_inverse_normal, xp=xp)
+    large = is_large(size, max((stack.vectors.shape[-1] for stack in blocks), default=0))
+    inverted = placed(_inverse_normal, large) if xp is np else partial(_inverse_normal, xp=xp)
     inverse = inverted(blocks, model, rows)
     if xp is np and np.isnan(inverse[0, 0]):  # That is how a device fails.
         raise np.linalg.LinAlgError(_SINGULAR)

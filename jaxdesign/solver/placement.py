@@ -1,6 +1,6 @@
 """Where dense linear algebra runs: in NumPy on the host, or compiled on the default device.
 
-That goes by the number of nodes, and not by what is compiled already, so that a solve repeats.
+That goes by the size of the order, and not by what is compiled already, so that a solve repeats.
 """
 
 from collections.abc import Callable
@@ -13,8 +13,9 @@ import numpy as np
 
 from jaxdesign.runtime import QUICK_COMPILATION, default_device, is_accelerator
 
-# With fewer nodes, an order takes less time on the host than its programs take to compile.
-_LARGE = 800
+# Multiplications in one block's kernel, as for 900 nodes and 250 rows. With fewer, an order takes
+# less time on the host than its programs take to compile.
+_LARGE = 2e8
 # On the CPU these programs spend their time in library kernels. Left unoptimised, they compile in a
 # quarter of the time, and run a seventh slower.
 _ON_CPU = QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
@@ -22,8 +23,9 @@ _ON_CPU = QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
 T = TypeVar("T")
 
 
-def is_large(nodes: int) -> bool:
-    return nodes >= _LARGE
+def is_large(nodes: int, rows: int) -> bool:
+    """Whether an order with that many nodes, and rows in its largest block, is compiled."""
+    return nodes**2 * rows >= _LARGE
 
 
 def compiled(function: Callable[..., T], *static: int) -> Callable[..., T]:
@@ -31,9 +33,9 @@ def compiled(function: Callable[..., T], *static: int) -> Callable[..., T]:
     return _jitted(function, static, is_accelerator(default_device()))
 
 
-def placed(function: Callable[..., T], nodes: int, *static: int) -> Callable[..., T]:
-    """The function from NumPy to NumPy, compiled if it serves that many nodes."""
-    if not is_large(nodes):
+def placed(function: Callable[..., T], large: bool, *static: int) -> Callable[..., T]:
+    """The function from NumPy to NumPy, compiled if it serves a large order."""
+    if not large:
         return partial(function, xp=np)
     return lambda *arguments: jax.tree.map(np.asarray, compiled(function, *static)(*arguments))
 

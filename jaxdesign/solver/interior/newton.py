@@ -40,7 +40,8 @@ class System(NamedTuple):
         matrix = normal_matrix(tuple(one.blocks for one in cones), *nothing)
         for blocks, axes in ((one.blocks, one.axes) for one in cones if one.axes is not None):
             matrix -= normal_matrix((blocks._replace(vectors=blocks.vectors @ axes),), *nothing)
-        root = cholesky(matrix + xp.diag(ridge * matrix.diagonal()))
+        # Transposed, it lies in memory as LAPACK wants it.
+        root = cholesky((matrix + xp.diag(ridge * matrix.diagonal())).T)
         spread, shortfall = (
             cho_solve(root, conic.equalities.T),
             conic.targets - conic.equalities @ w,

@@ -53,7 +53,8 @@ class InteriorRun:
 
     @cached_property
     def _stepper(self) -> Callable[[State, np.float64], State]:
-        if is_large(len(self._start)):
+        rows = max(cone.blocks.vectors.shape[-1] for cone in self._conic.cones)
+        if is_large(len(self._start), rows):
             return partial(compiled(step), jax.device_put(self._conic))
         return partial(step, self._conic, xp=np)
 
