@@ -16,7 +16,7 @@ from benchmarks.isolated import ROOT
 from benchmarks.machine import describe
 from benchmarks.settings import Settings
 
-_SOLVES = ("stages", "scale", "frontier", "startup", "growth", "many", "sheets")
+_SOLVES = ("stages", "scale", "frontier", "beyond", "share", "startup", "growth", "many", "sheets")
 _TABLES = (*_SOLVES, "cvxpy", "pyoptex", "grid", "floor", "boxes", "kinds", "rigorous")
 # These are programs of their own, free to set up JAX's devices before it starts.
 _PROGRAMS = ("batch", "exact", "accelerator")
@@ -57,7 +57,7 @@ def _parser() -> argparse.ArgumentParser:
         choices=CASES,
         default=(),
         metavar="NAME",
-        help="cases for stages, cvxpy, grid, scale and frontier, such as moon-3-D",
+        help="cases for stages, cvxpy, grid, scale, frontier, beyond and share, such as moon-3-D",
     )
     add("--seconds", type=float, help="the time limit for each case, or for each series of growth")
     add("--seeds", nargs=2, type=int, metavar=("FIRST", "COUNT"), help="for boxes and kinds")

@@ -158,6 +158,18 @@ _FRONTIER = (
     Case("cube6-3-D", regions.cube(6), 3, "D"),
     Case("cube15-2-D", regions.cube(15), 2, "D", 0.6580917645832571, closed_form=True),
 )
+# No reflection or swap keeps any of these problems.
+_LOPSIDED = (
+    Case("bitten-20-D", regions.BITTEN, 20, "D"),
+    Case("cut-cube-8-D", regions.CUT_CUBE, 8, "D"),
+    Case("uneven16-2-A", regions.uneven(16), 2, "A"),
+)
+_BEYOND = (
+    Case("square-50-D", regions.SQUARE, 50, "D"),
+    Case("moon-32-D", regions.MOON, 32, "D"),
+    Case("cube3-14-D", regions.cube(3), 14, "D"),
+    Case("cube10-3-D", regions.cube(10), 3, "D"),
+)
 
 GROUPS = {
     "paper": _PAPER,
@@ -166,6 +178,8 @@ GROUPS = {
     "practice": _PRACTICE,
     "scale": _SCALE,
     "frontier": _FRONTIER,
+    "lopsided": _LOPSIDED,
+    "beyond": _BEYOND,
 }
 CASES = {case.name: case for cases in GROUPS.values() for case in cases}
 

@@ -48,9 +48,11 @@ class Measured(NamedTuple):
     gigabytes: float
 
 
-def measure(case: Case, timeout: float, *, warm: bool = False) -> Measured | str:
+def measure(
+    case: Case, timeout: float, *, warm: bool = False, options: dict | None = None
+) -> Measured | str:
     """The measurements, or in a few words why there are none."""
-    return in_child(_measured, (case, warm, time.time()), timeout)
+    return in_child(_measured, (case, warm, time.time(), options or {}), timeout)
 
 
 def in_child(function: Callable[..., Result], arguments: tuple, timeout: float) -> Result | str:
@@ -76,7 +78,7 @@ def serve() -> None:
     pickle.dump(function(*arguments), sys.stdout.buffer)
 
 
-def _measured(case: Case, warm: bool, started: float) -> Measured:
+def _measured(case: Case, warm: bool, started: float, options: dict) -> Measured:
     spans: list[tuple[float, float]] = []
 
     def record(event: str, start: float, end: float, **_: str | int) -> None:
@@ -84,9 +86,9 @@ def _measured(case: Case, warm: bool, started: float) -> Measured:
             spans.append((start, end))
 
     jax.monitoring.register_event_time_span_listener(record)
-    cold = Solve.of(*timed(lambda: solve(case)))
+    cold = Solve.of(*timed(lambda: solve(case, **options)))
     costs = (time.time() - started, _covered(spans), peak_gigabytes())
-    again = Solve.of(*best_of(lambda: solve(case))) if warm else None
+    again = Solve.of(*best_of(lambda: solve(case, **options))) if warm else None
     return Measured(cold, again, *costs)
 
 

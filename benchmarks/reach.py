@@ -1,4 +1,4 @@
-"""The table of large cases, each solved once, cold, with default options."""
+"""The table of large cases, each solved once, cold."""
 
 from collections.abc import Iterable
 
@@ -22,15 +22,16 @@ _COLUMNS = {
     "certified efficiency": ".8f",
 }
 _NOTE = (
-    "Each case runs in a fresh process with default options, and its time includes compilation. "
+    "Each case runs in a fresh process with {}, and its time includes compilation. "
     "The value and the violation are the independent scorer's. Memory is the host's."
 )
 
 
-def reach(title: str, cases: Iterable[Case], timeout: float) -> Table:
-    table = Table(title, _COLUMNS, [_NOTE])
+def reach(title: str, cases: Iterable[Case], timeout: float, **options: float) -> Table:
+    stated = ", ".join(f"`{name}={value:g}`" for name, value in options.items())
+    table = Table(title, _COLUMNS, [_NOTE.format(stated or "default options")])
     for case in cases:
-        result = measure(case, timeout)
+        result = measure(case, timeout, options=options)
         table.add(case.name, *([result] if isinstance(result, str) else _cells(case, result)))
     return table
 

@@ -55,6 +55,11 @@ def simplex(n: int) -> Region:
     return _numbered(((0, 1),) * n, *_each(n, "{} >= 0"), f"{' + '.join(_each(n, '{}'))} <= 1")
 
 
+def uneven(n: int) -> Region:
+    """A box whose ranges all differ, and none of which is centred on 0."""
+    return _boxed(tuple((-1, 1 + (i + 1) / 32) for i in range(n)))
+
+
 INTERVAL = cube(1)
 SQUARE = cube(2)
 SPHERE = ball(3, "==")
@@ -96,3 +101,5 @@ THREE_DISCS = Region(
     tuple((f"(x - {a})^2 + (y - {b})^2 <= 1",) for a, b in ((0, 0), (2, 0), (1, 1.7320508))),
     ((-1, 3), (-1, 2.7320508)),
 )
+BITTEN = _boxed(SQUARE.box, "(x1 - 1.2)^2 + (x2 - 0.9)^2 >= 0.06")
+CUT_CUBE = _boxed(cube(3).box, "x1 + 1.3*x2 + 1.6*x3 <= 3.6")

@@ -16,10 +16,10 @@ from benchmarks.table import Table
 
 
 def test_every_case_states_a_problem():
-    assert len(CASES) == 61
+    assert len(CASES) == 68
     for case in CASES.values():
         assert case.problem().space.variables == case.region.variables
-        assert case.value is not None or case.group == "frontier"
+        assert case.value is not None or case.group in ("frontier", "lopsided", "beyond")
 
 
 @pytest.mark.parametrize("degree", [5, 200])

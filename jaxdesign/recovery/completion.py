@@ -13,7 +13,7 @@ from jaxdesign.recovery.climber import Climber
 from jaxdesign.recovery.generation import FIRST_SHARE, Oracle, Stage, generate, reduced, spanning
 from jaxdesign.recovery.newton import ROUNDING
 from jaxdesign.recovery.peaks import SAME_MAXIMUM, maxima
-from jaxdesign.recovery.polish import Polished, is_crowded, polish
+from jaxdesign.recovery.polish import Polished, is_crowded, is_large, polish
 from jaxdesign.recovery.recover import draw_starts
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
@@ -27,7 +27,7 @@ _PATIENCE = 9
 _GAP, _LOSS = 0.5, 0.15
 _FEW, _SPARE = 3, 30  # points for each term, and besides
 _WHOLE = 0.995  # of the tolerance, but for rounding
-_CREEP = 0.01  # of the tolerance: a crowded design that gains less will never close a gap
+_CREEP = 0.01  # of the tolerance: a large design that gains less will never close a gap
 
 
 def patience(instance: Instance) -> float:
@@ -81,7 +81,8 @@ def mended(
         )
         # A generated dual is given up only for a real gain.
         least = _LOSS * budget.tolerance if design.generated else ROUNDING
-        least = max(least, _CREEP * budget.tolerance * is_crowded(design.support, budget))
+        if goal < np.inf and is_large(instance, design.support):
+            least = max(least, _CREEP * budget.tolerance)
         if design.log_value == -np.inf or better.log_value > design.log_value + least:
             return better
     if patience(instance) == np.inf or is_crowded(design.support, budget) or budget.expired:

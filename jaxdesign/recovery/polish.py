@@ -54,6 +54,8 @@ class Polished(NamedTuple):
         if not support.size or instance.means.violation(support.points, support.weights) > met:
             return cls(support, -np.inf)
         rows = instance.rows(support.points, support.weights)
+        if support.size > _CROWDED:  # The same M, for criteria that take an SVD of the rows.
+            rows = np.asarray(np.linalg.qr(rows, mode="r"))
         if instance.criterion.is_fragile(rows):
             return cls(support, -np.inf, stalled=True)
         return cls(support, instance.criterion.log_value(rows))
@@ -154,8 +156,10 @@ def _roughly(
     if value is None or value.merit + 1 < floor:
         return support, value, True
     crowded, lacking = is_crowded(support, budget), goal - value.merit - 1
+    large = crowded or is_large(instance, support)
     if lacking <= 0 or lacking < (1 - _PROGRESS) * (goal - start):
-        return support, value, crowded or is_large(instance, support)
-    if crowded and goal < np.inf:  # The goal seems out of reach, so go to the maximum.
+        return support, value, large
+    if large and goal < np.inf:  # The goal seems out of reach, so go on to the maximum.
         support, value = polish_crowd(merit, support, enough, budget)
+        crowded |= budget.is_coarse
     return support, value, crowded or value is None

@@ -27,8 +27,9 @@ _SKETCH = 32
 # No row counts as shorter than this share of the mean, nor as changing less across the box than
 # the second share of its own length. Both are squared.
 _SHORTEST, _FLATTEST = 1e-6, 0.1
-# With this many operations in a step, a polish takes longer than its compilation.
-COMPILED = 4e8
+# With this many operations in a step, a polish takes longer than its compilation. Orbits are few
+# after one round, so they need this many times more.
+COMPILED, _ON_ORBITS = 2e8, 4
 
 _advance = jax.jit(lbfgs.advance, compiler_options=QUICK_COMPILATION)
 
@@ -59,7 +60,7 @@ def take_round(
     terrain, (count, size) = scaled(landscape, walls, support, value), value.basis.shape
     s, z, operations = np.sqrt(support.weights), support.points, 4 * count * size**2
     cost = 2.5e-11 * (operations + 4 * size**3) + 2e-8 * count * size + 3e-4 * (1 + len(walls))
-    large = operations > COMPILED or count <= budget.room
+    large = operations > COMPILED * (_ON_ORBITS if landscape.group else 1) or count <= budget.room
     if compiled := large and landscape.can_be_traced and len(terrain.charts) <= 1:
         budget.room = max(budget.room, BLOCKS, 2 ** math.ceil(math.log2(count)))
         terrain, s, z = padded(terrain, s, z, budget.room)

@@ -12,6 +12,8 @@ from jaxdesign.recovery.tangent import settle
 # More points than this are compared only with those that are near along a random direction. Two
 # points differ along it by more than so many times their distance once in 16,000 pairs.
 _BLOCK, _DEVIATIONS = 512, 4.0
+# The square of this distance is a thousand roundings of float32, which is twice as quick.
+_ROUGH = 0.01
 
 
 class Support(NamedTuple):
@@ -86,6 +88,8 @@ class Support(NamedTuple):
             instance.means.polynomials.values(self.points),
         ]
         f = np.hstack(features)
+        if self.size > _BLOCK and distance >= _ROUGH:
+            f = f.astype(np.float32)
         first, lengths = np.arange(self.size), np.einsum("ij,ij->i", f, f)
         for rows, others in _neighbourhoods(f, distance * np.sqrt(lengths)):
             gaps = f[rows] @ (-2 * f[others].T)
@@ -102,7 +106,7 @@ def _neighbourhoods(f: np.ndarray, radii: np.ndarray) -> Iterator[tuple[np.ndarr
     if len(f) <= _BLOCK:
         yield from [(np.arange(len(f)),) * 2] if len(f) else []
         return
-    keys = f @ np.random.default_rng(0).normal(size=f.shape[1])
+    keys = f @ np.asarray(np.random.default_rng(0).normal(size=f.shape[1]), f.dtype)
     order, reach = np.argsort(keys, kind="stable"), _DEVIATIONS * radii
     for start in range(0, len(f), _BLOCK):
         rows = order[start : start + _BLOCK]

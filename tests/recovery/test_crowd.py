@@ -142,12 +142,13 @@ def test_a_group_is_that_of_the_space_the_model_and_the_criterion(problem, order
         assert orbits.value(group.folded(support)).merit == pytest.approx(whole, abs=1e-10)
 
 
-def test_many_points_are_merged_as_few_would_be():
+@pytest.mark.parametrize("distance", [3e-3, 2e-2])
+def test_many_points_are_merged_as_few_would_be(distance):
     merit, _ = begun(jd.Problem(SQUARE, 4))
     grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 20)] * 2), axis=2).reshape(-1, 2)
     noise = 1e-5 * np.random.default_rng(0).normal(size=(3 * len(grid), 2))
     copies = Support.on_part(0, np.r_[grid, np.tile(grid, (3, 1)) + noise], 1.0)
-    merged = copies.merged(merit.instance, 3e-3)
+    merged = copies.merged(merit.instance, distance)
     assert (merged.points == grid).all()
     assert (merged.weights == 4).all()
 
