@@ -13,6 +13,8 @@ from jaxdesign.spec.polynomial import Terms
 
 # Of the size of a sum's terms: one that is smaller was meant to be 0.
 ROUNDING = Fraction(1, 10**14)
+# Sizes grow with each equality that is put in. They count up to this multiple of the largest term.
+_MOST_GROWTH = 10**4
 
 
 class _Sum(NamedTuple):
@@ -20,6 +22,10 @@ class _Sum(NamedTuple):
 
     terms: Terms
     sizes: Terms
+
+    @classmethod
+    def of(cls, terms: Terms) -> "_Sum":
+        return cls(terms, {exponent: abs(c) for exponent, c in terms.items()})
 
     def without(self, lead: tuple[int, ...], value: "_Sum") -> "_Sum":
         """With `value` in the place of a variable, or of one curved monomial."""
@@ -40,10 +46,11 @@ def rounded_copies(
     every, solved = [*equalities, *inequalities], list[tuple[tuple[int, ...], _Sum]]()
     by_degree = sorted(range(len(equalities)), key=lambda row: degree_of(every[row]))
     for row in [*by_degree, *range(len(equalities), len(every))]:
-        rest = _Sum(every[row], {exponent: abs(c) for exponent, c in every[row].items()})
+        rest = _Sum.of(every[row])
         for lead, value in solved:
             rest = rest.without(lead, value)
-        real = [e for e, c in rest.terms.items() if abs(c) > ROUNDING * rest.sizes[e]]
+        most = _MOST_GROWTH * max(map(abs, every[row].values()), default=0)
+        real = [e for e, c in rest.terms.items() if abs(c) > ROUNDING * min(rest.sizes[e], most)]
         if rest.terms and not real:
             own = {e: every[row].get(e, 0) - rest.terms.get(e, 0) for e in every[row] | rest.terms}
             yield row, {exponent: Fraction(c) for exponent, c in own.items() if c}
@@ -51,8 +58,7 @@ def rounded_copies(
             lead = max(real, key=lambda e: (sum(e), abs(rest.terms[e])))
             pivot = rest.terms[lead]
             terms = {e: -c / pivot for e, c in rest.terms.items() if e != lead}
-            sizes = {e: c / abs(pivot) for e, c in rest.sizes.items() if e != lead}
-            solved += [(lead, _Sum(terms, sizes))] if any(lead) else []
+            solved += [(lead, _Sum.of(terms))] if any(lead) else []
 
 
 def _replaced(terms: Terms, lead: tuple[int, ...], value: Terms) -> Terms:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxdesign.algebra.exact import fixed
+from jaxdesign.algebra.exact import degree_of, fixed
 from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.redundancy import ROUNDING, rounded_copies
 from jaxdesign.spec import meeting
@@ -82,12 +82,30 @@ def rules_of(
     for part in parts:
         inequalities = [rule(c.polynomial, False) for c in part.inequalities]
         equalities = [rule(c.polynomial, True) for c in part.equalities]
-        if any(one.terms and not plain_bound(one.terms) for one in equalities):
-            rules, terms = equalities + inequalities, [one.terms for one in equalities]
-            for row, exact in rounded_copies(terms, [one.terms for one in inequalities]):
-                rules[row] = rules[row]._replace(terms=exact, axes=axes_of(exact))
-            equalities, inequalities = rules[: len(terms)], rules[len(terms) :]
-        yield part, inequalities + equalities
+        yield part, _reconciled(inequalities, equalities)
+
+
+def _reconciled(inequalities: list[Rule], equalities: list[Rule]) -> list[Rule]:
+    """The same rules, but exact where they repeat or oppose each other up to rounding."""
+    rules, pinched = inequalities + equalities, []
+    oblique = [row for row, rule in enumerate(inequalities) if len(rule.axes) > 1]
+    for first, second in _twins([rules[row] for row in oblique]):
+        pinched.append(g := rules[oblique[first]].terms)
+        if not _opposite(g, rules[row := oblique[second]].terms, Fraction(0)):
+            rules[row] = rules[row]._replace(terms={exponent: -c for exponent, c in g.items()})
+    stated = [rule.terms for rule in equalities]
+    if any(terms and not plain_bound(terms) for terms in stated + pinched):
+        places = [
+            *range(len(inequalities), len(rules)),
+            *[None] * len(pinched),
+            *range(len(inequalities)),
+        ]
+        for index, exact in rounded_copies(
+            stated + pinched, [one.terms for one in rules[: len(inequalities)]]
+        ):
+            if (place := places[index]) is not None:
+                rules[place] = rules[place]._replace(terms=exact, axes=axes_of(exact))
+    return rules
 
 
 def plain_bound(terms: Terms) -> tuple[int, Fraction] | None:
@@ -102,28 +120,34 @@ def plain_bound(terms: Terms) -> tuple[int, Fraction] | None:
 
 def split_pinched(inequalities: list[Rule]) -> tuple[list[Terms], list[Terms]]:
     """The inequalities that stay, and one of each pair g >= 0, -g >= 0."""
-    kept: dict[int, Terms] = {}
+    twins = list(_twins(inequalities))
+    paired = {row for pair in twins for row in pair}
+    kept = [rule.terms for row, rule in enumerate(inequalities) if row not in paired]
+    return kept, [inequalities[second].terms for _, second in twins]
+
+
+def _twins(inequalities: list[Rule]) -> Iterator[tuple[int, int]]:
+    """The rows of each pair g >= 0, -g >= 0. Oblique planes may differ by rounding."""
     alike: dict[tuple[frozenset[int], int], list[int]] = {}
-    pinched: list[Terms] = []
     for row, rule in enumerate(inequalities):
         rows = alike.setdefault((rule.axes, len(rule.terms)), [])
-        twin = next((other for other in rows if _opposite(rule.terms, kept[other])), None)
+        slack = ROUNDING * (len(rule.axes) > 1 and degree_of(rule.terms) == 1)
+        twin = next(
+            (one for one in rows if _opposite(rule.terms, inequalities[one].terms, slack)), None
+        )
         if twin is None:
-            kept[row] = rule.terms
             rows.append(row)
         else:
-            del kept[twin]
             rows.remove(twin)
-            pinched.append(rule.terms)
-    return list(kept.values()), pinched
+            yield twin, row
 
 
-def _opposite(g: Terms, other: Terms) -> bool:
+def _opposite(g: Terms, other: Terms, slack: Fraction) -> bool:
     if g.keys() != other.keys():
         return False
     ratios = (c / other[exponent] for exponent, c in g.items())
     first = next(ratios)
-    return first < 0 and all(ratio == first for ratio in ratios)
+    return first < 0 and all(abs(ratio - first) <= -first * slack for ratio in ratios)
 
 
 def _size(terms: Terms, values: Mapping[int, Fraction]) -> Fraction:

@@ -145,7 +145,8 @@ class Expansion:
                 total[places] += (
                     bernstein.times_line(g, self.degrees, axis, factor % 2) if factor else g
                 )
-            levels[rows] = total.max(axis=1)
+            # A sum that has overflowed downward would stay there, whatever was added later.
+            levels[rows] = np.where(total.min(axis=1) > -np.inf, total.max(axis=1), np.inf)
         return levels
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import jaxdesign as jd
 from jaxdesign.algebra import bernstein
@@ -74,3 +75,17 @@ def test_the_halves_inherit_the_same_multiplier():
         [[1, 4, 2]],
         [[1, 6, 4]],
     ]
+
+
+def test_multipliers_that_overflow_prove_nothing():
+    """The first three terms sum to −inf at the centre, where the others would bring them back."""
+    circles = [f"{k}*(x^2 + y^2) == {k}*1.5" for k in range(1, 8)]
+    problem = jd.Problem(jd.Space({"x": (-1, 1), "y": (-1, 1)}, circles), 1)
+    certificate = divided(problem, problem.solve().points)[2].certificate
+    mu = np.zeros((4 + 14, 5))
+    mu[[4, 6, 8], 0], mu[[11, 13, 15, 17], 0] = 0.7e308, 0.6e308
+    proof = replace(
+        certificate.proofs[0], splits=np.array([LEAF]), multipliers=sp.csr_array(mu.reshape(1, -1))
+    )
+    forged = replace(certificate, level=certificate.level / 2, proofs=(proof,))
+    assert forged.verify() == np.inf

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxdesign as jd
+from jaxdesign.algebra.redundancy import rounded_copies
 from jaxdesign.geometry.domain import Domain
 
 LINE = (-1, 1)
@@ -109,6 +110,8 @@ def test_irrational_levels_that_an_equality_ties_to_a_range_are_not_undercounted
         (["x == y/3", "x == 0.3333333333333333*y"], 1 / 3),
         (["x + y == 1/3", "x + y == 0.3333333333333333"], 1),
         (["x^2/3 + y^2 == 1", "0.3333333333333333*x^2 + y^2 >= 1"], 0.75 ** (1 / 3)),
+        (["x <= y/3", "x >= y/3", "x >= 0.3333333333333333*y"], 1 / 3),
+        (["x <= sqrt(2)*y", "sqrt(2)*x >= 2*y"], 2**0.5),
         # This one is no rounding, and takes half of the line away.
         (["x == y/3", "x >= 0.333333333*y"], 1 / 6),
     ],
@@ -116,4 +119,33 @@ def test_irrational_levels_that_an_equality_ties_to_a_range_are_not_undercounted
 def test_a_constraint_that_repeats_an_equality_up_to_rounding_takes_nothing_away(
     constraints, value
 ):
-    assert_proved(jd.Problem(jd.Space({"x": (-2, 2), "y": LINE}, constraints), 1).solve(), value)
+    model = 1 if "==" in constraints[0] else ["1", "x"]  # Only equalities drop terms.
+    assert_proved(
+        jd.Problem(jd.Space({"x": (-2, 2), "y": LINE}, constraints), model).solve(), value
+    )
+
+
+@pytest.mark.parametrize("count", [7, 30])
+def test_none_of_many_dense_equalities_is_taken_for_rounding(count):
+    rows = np.random.default_rng(count).integers(1, 10, (count, count + 1)).tolist()
+    units = [tuple(row) for row in np.eye(count + 2, count + 1, dtype=int).tolist()]
+    planes = [dict(zip(units, map(Fraction, [*row, -sum(row)]), strict=True)) for row in rows]
+    assert list(rounded_copies(planes, [])) == []
+
+
+def test_a_mean_on_a_circle_leaves_only_the_determinants_cone():
+    """With the mean (0.6, 0), the variances are largest at 0.32 each."""
+    problem = jd.Problem(jd.Space.sphere(["x", "y"]), 1, moments={"x": 0.6})
+    assert_proved(problem.solve(), 0.32 ** (2 / 3))
+    assert jd.Problem(problem.space, 2, moments={"x": 0.9}).solve().status == "optimal"
+
+
+@pytest.mark.parametrize("mean", [1, (1, None)])
+def test_a_mean_that_the_space_implies_changes_nothing(mean):
+    space = jd.Space.mixture(["x", "y", "z"])
+    plain, design = (
+        jd.Problem(space, 3, "A", moments=moments).solve()
+        for moments in (None, {"x + y + z": mean})
+    )
+    assert_proved(design, plain.value)
+    assert design.report.delta <= plain.report.delta + 1

@@ -18,6 +18,10 @@ from jaxdesign.solver.objectives import Bordered, Floor, LogDet, Objective, Sepa
 from jaxdesign.solver.operator import Blocks, Operator, Outer
 from jaxdesign.solver.program import Program
 
+# Rows have a size near 1. One that the space or the others imply is left as noise below this, which
+# ADMM all but ignores, and an interior method would enforce.
+_VANISHING = 1e-6
+
 
 @pytree
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Conic(NamedTuple):
 
     @classmethod
     def of(cls, program: Program) -> "Conic | None":
-        """None unless the maps are dense, the objective is exact, and every row must hold."""
+        """None unless the maps are dense, the objective is exact, and every row says something."""
         operator, size = program.operator, len(program.cost)
         if program.waived or not all(isinstance(one, Blocks) for one in operator.blocks):
             return None
@@ -57,6 +61,9 @@ class Conic(NamedTuple):
         fixed = operator.mass[None][: int(operator.rescaling.any())]
         equalities = np.vstack([operator.rows[program.is_equality], fixed])
         targets = np.r_[np.zeros(len(equalities) - len(fixed)), np.ones(len(fixed))]
+        sizes = np.r_[np.linalg.svd(equalities, compute_uv=False), np.linalg.norm(rows, axis=1)]
+        if len(equalities) > size or sizes.min(initial=np.inf) < _VANISHING:
+            return None
         return cls(tuple(cones), cost, equalities, targets, operator)
 
 

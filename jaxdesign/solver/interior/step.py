@@ -90,9 +90,11 @@ def _target(
         downs.append(one.relative(dz) if cone.rewarded else -1 - ups[-1])
         plain += [] if cone.rewarded else [(one.values, dx, dz)]
     a, b = _length(ups, 1.0, xp), _length(downs, 1.0, xp)
+    progress = xp.minimum(a, b)
+    if not plain:  # On a variety, log det may be all that there is.
+        return 0.0, progress
     count, now = sum(own[0].size for own in plain), sum((own[0] ** 2).sum() for own in plain)
     after = sum(((diagonal(v) + a * dx) * (diagonal(v) + b * dz)).sum() for v, dx, dz in plain)
-    progress = xp.minimum(a, b)
     share = xp.clip(after / now, 0.0, 1.0) ** xp.maximum(3 * progress**2, 1.0)
     return now / count * xp.maximum(share, least), progress
 
