@@ -10,6 +10,7 @@ from jaxdesign.recovery.crowd import polish_crowd
 from jaxdesign.recovery.generation import Stage
 from jaxdesign.recovery.newton import CONVERGED, ROUNDING, is_slack, maximise
 from jaxdesign.recovery.quadratic import Merit, Value, can_move
+from jaxdesign.recovery.reweighting import reweight
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
@@ -119,7 +120,10 @@ def polish(
         merit = Merit(instance, smoothing, root @ root.T, multipliers, penalty)
         enough = precision(smoothing)
         model, stalled, done = None, False, False
-        if is_crowded(support, budget) or is_large(instance, support):
+        if len(instance.means) and stage and is_crowded(support, budget):
+            support, value = reweight(merit, support, _STEP_SHARE * budget.tolerance / 2, budget)
+            done = True
+        elif is_crowded(support, budget) or is_large(instance, support):
             support, value, done = _roughly(merit, support, start.log_value, goal, floor, budget)
         if not done:
             support, value, model, stalled = maximise(

@@ -208,3 +208,13 @@ def test_points_move_where_newtons_method_has_no_room_to_move_them(monkeypatch):
     support = polish(merit.instance, start, guess, Budget(tolerance=1e-6)).support
     # Legendre's nodes have the mean 0 already.
     assert support.points[:, 0] == pytest.approx([-1, -(5**-0.5), 5**-0.5, 1], abs=1e-4)
+
+
+def test_a_crowded_design_meets_its_required_means():
+    """Under the mean 0.2, the best line has the weights 0.4 and 0.6 on the ends."""
+    merit, start = begun(jd.Problem(jd.Space({"x": (-1, 1)}), 1, moments={"x": 0.2}), 40)
+    guess = Christoffel(np.eye(2), np.zeros(1))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("jaxdesign.recovery.polish._CROWDED", 0)
+        design = polish(merit.instance, start, guess, Budget(tolerance=1e-3))
+    assert np.exp(design.log_value) == pytest.approx(0.96**0.5, rel=1e-4)
