@@ -100,8 +100,10 @@ def by_search(
             hierarchy.cloud(part, size)
     starts = draw_starts(hierarchy)
     support, misfit = starts.take(starts.parts < 0), np.inf
+    # In the plane every maximum has a start nearby, and the polish will finish the climb.
+    reach = 1.0 if not alone and starts.points.shape[1] == 2 else np.inf
     for _ in range(0 if budget.expired else _SEARCHES):
-        found, heights = maxima(instance, target.christoffel, starts, budget, _DOUBT)
+        found, heights = maxima(instance, target.christoffel, starts, budget, _DOUBT, reach)
         within = programs.MATCHED if alone else _NEAR_PEAK
         peaks = found.take(_highest(heights, within, plenty=starts.size / 4))
         if not alone and is_crowded(peaks, budget):

@@ -197,12 +197,14 @@ class Search:
 
     def _collect(self, chains: Chain) -> None:
         """Keep what the chains found, with the best of it finished."""
-        ends = chains.best[np.argsort(-chains.value, kind="stable")[:_KEPT], : self._n_runs]
+        small, stack = self._surrogate.span.shape[1] <= _FEW_TERMS, self._proposals.limits.stack
+        # Along constraints the order before finishing says least.
+        most = len(chains.value) if small and stack is not None else _KEPT
+        ends = chains.best[np.argsort(-chains.value, kind="stable")[:most], : self._n_runs]
         sheets = [self._landed(z) for z in ends]
         fresh = [found for found in ranked(list(map(self._scored, sheets))) if self._is_new(found)]
         self._keep(fresh)
-        small, stack = self._surrogate.span.shape[1] <= _FEW_TERMS, self._proposals.limits.stack
-        for found in fresh[: _KEPT if small else 1 if stack is None else _FINISHED]:
+        for found in fresh[: most if small else 1 if stack is None else _FINISHED]:
             self._finish(found, _BRIEF_FINISH, exact=False)
 
     def _finish(self, found: Found, seconds: float, *, exact: bool) -> None:
