@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import jaxdesign as jd
+from benchmarks.drawn.check import fault
+from benchmarks.drawn.problems import cut_box
 
 YEARS = jd.Space({"x": (2020, 2025)})
 POWERS = ["1", "x", "x^2", "x^3", "x^4"]
@@ -94,3 +96,11 @@ def test_a_weight_matrix_keeps_its_rank_in_large_units():
 def test_runs_just_past_a_short_range_of_large_numbers_are_outside():
     problem = jd.Problem(jd.Space({"t": (1.7e9, 1.7e9 + 10)}), 1)
     assert problem.evaluate([1.7e9 - 1.5, 1.7e9 + 11.5]).outside == (1, 2)
+
+
+def test_e_on_a_cut_box_is_certified_where_the_barrier_loses_its_path():
+    """Four variables in raw units. The benchmark's own check seeks a design above the bound."""
+    drawn = cut_box(2185)
+    design = drawn.problem().solve()
+    assert design.status == "optimal"
+    assert not fault(drawn, design)
