@@ -40,6 +40,10 @@ def run(orders: Orders, state: State) -> State:
             ripe = _is_ripe(orders, attempt) and not loose
             if ripe and orders.ledger.try_to_certify(attempt, state.log_value):
                 return state
+            if loose and orders.options.time_limit is not None and not attempt.run.is_first_order:
+                orders.ledger.improve_bound(
+                    attempt
+                )  # The cells may take all the time that is left.
             for _ in range(2):  # A good turn earns another.
                 state = divide(orders, state, _turn(orders, attempt, state, loose))
                 if orders.ledger.proves(state.log_value):

@@ -22,7 +22,8 @@ from jaxdesign.solver.run import Budget
 
 # Under a time limit, a bound is proved each time that the work has grown by this factor.
 _CHECKPOINTS = 1.5
-_ROUGH = 1e-4  # a residual
+# Residuals. The interior method's iterates seldom need a second solve.
+_ROUGH, _ROUGH_INTERIOR = 1e-4, 1e-2
 _NOTHING = 1e-11  # of the value of an evenly spread design
 
 
@@ -76,7 +77,8 @@ class Ledger:
     def improve_bound(self, attempt: Attempt) -> None:
         """A certificate may take a second solve, so not for an iterate that promises too little."""
         cells = self.divider.best
-        if attempt.residual > _ROUGH and self.divider.axes and self._may_divide:
+        rough = _ROUGH if attempt.run.is_first_order else _ROUGH_INTERIOR
+        if attempt.residual > rough and self.divider.axes and self._may_divide:
             return  # That solve would be slow too, and the cells will do better.
         best = min(self.bound.log_value, cells.log_bound if cells else np.inf)
         if (

@@ -18,6 +18,8 @@ ROUND_SECONDS, _SORT_SECONDS = 3e-3, 3e-7
 _LEAST_EXCESS = 1e-10
 # No more is gained below this width: the excess over the true maximum is rounding.
 _NARROWEST = 1e-9
+# A sliver's width over its length; and the share of its excess that a useful halving takes away.
+_SLIVER, _GAIN = 1 / 64, 1e-2
 
 
 class _Judged(NamedTuple):
@@ -36,6 +38,17 @@ class _Judged(NamedTuple):
         first, last = np.concatenate(numbers), map(np.concatenate, (places, peaks))
         stacked = sp.vstack(multipliers, format="csr")
         return cls(first, Cells.join(cells), np.concatenate(levels), stacked, *last)
+
+    def unstuck(self, before: np.ndarray, goal: float) -> "_Judged":
+        """A sliver whose last halving gained nothing is halved across its widest axis next.
+
+        Its multipliers are huge, and their curvature would call for ever thinner slivers.
+        """
+        widths = self.cells.high - self.cells.low
+        thin = widths[np.arange(len(widths)), self.places] < _SLIVER * widths.max(axis=1)
+        idle = self.levels - goal > (1 - _GAIN) * (before - goal)
+        stuck = thin & idle & (self.places != LEAF)
+        return self._replace(places=np.where(stuck, widths.argmax(axis=1), self.places))
 
     def take(self, rows: np.ndarray) -> "_Judged":
         return _Judged(self.numbers[rows], self.cells.take(rows), *(x[rows] for x in self[2:]))
@@ -101,6 +114,7 @@ class Tree:
             numbers, self.count = self.count + np.arange(halves.size), self.count + halves.size
             start = inherited(self._dense(chosen), chosen.places)
             fresh = self._judged(numbers, halves, start, goal, budget)
+            fresh = fresh.unstuck(chosen.levels.repeat(2), goal)
         self.open = _Judged.join([rest, fresh])
 
     def proof(self, nodes: np.ndarray) -> CellProof:

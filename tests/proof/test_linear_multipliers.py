@@ -10,6 +10,8 @@ import scipy.sparse as sp
 import jaxdesign as jd
 from jaxdesign.algebra import bernstein
 from jaxdesign.files import saved_proofs
+from jaxdesign.geometry.slices import Cells
+from jaxdesign.proof import tree
 from jaxdesign.proof.cells import LEAF
 from jaxdesign.proof.tightening import inherited
 from tests.proof.test_subdivision import divided
@@ -89,3 +91,10 @@ def test_multipliers_that_overflow_prove_nothing():
     )
     forged = replace(certificate, level=certificate.level / 2, proofs=(proof,))
     assert forged.verify() == np.inf
+
+
+def test_only_a_sliver_that_gained_nothing_changes_its_axis():
+    high = np.array([[1, 1e-6], [1, 1e-6], [1, 0.5]])
+    cells, levels = Cells(np.zeros(3, int), 0 * high, high), np.array([2.0, 1.5, 2.0])
+    judged = tree._Judged(np.arange(3), cells, levels, None, np.ones(3, int), high)
+    assert judged.unstuck(np.full(3, 2.0), 1.0).places.tolist() == [0, 1, 1]
