@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxdesign.algorithm.attempt import Attempt
 from jaxdesign.algorithm.orders import Orders
-from jaxdesign.recovery.completion import complete, patience
+from jaxdesign.recovery.completion import complete, patience, regular
 from jaxdesign.recovery.polish import Polished, is_crowded, is_large, polish
 from jaxdesign.recovery.recover import Recovered, by_program, by_search, crowd_size
 from jaxdesign.recovery.support import Support
@@ -101,7 +101,12 @@ def _by_search(orders: Orders, attempt: Attempt, state: State) -> State:
         if state.doubted:
             orders.hierarchy.look_closer()
         found = by_search(orders.hierarchy, attempt.target(), orders.budget)[0]
-    return _offered(orders, attempt, state, found)
+    state = _offered(orders, attempt, state, found)
+    # Where the optimum is nearly singular, rough moments show too few of its points.
+    if state.design and not (state.support or state.design.christoffel or orders.budget.expired):
+        padded = found._replace(support=regular(orders.hierarchy, found.support))
+        return _offered(orders, attempt, state, padded)
+    return state
 
 
 def _by_completion(orders: Orders, attempt: Attempt, state: State) -> State:

@@ -106,9 +106,8 @@ def generated(
     That is the given one if it is good enough. Another may have to be `simplified`.
     """
     instance, loss = survey.instance, _LOSS * budget.tolerance
-    cloud = Support.spread(survey.clouds)
     known = design.generated.support if design.generated else design.support
-    start = Support.join([known, peaks, cloud.take(spanning(instance, cloud))])
+    start = Support.join([known, peaks, _enough(survey)])
     start.weights[known.size :] = 0.0
     stage = generate(instance, start, oracle, _GAP * budget.tolerance, budget, share)
     if stage is None:
@@ -124,6 +123,18 @@ def generated(
         best = _simplest(instance, stage, floor, budget)
     best = max(best, design, key=lambda one: one.log_value + loss * (one is best))
     return best._replace(christoffel=stage.polynomial, generated=stage)
+
+
+def regular(survey: Survey, support: Support) -> Support:
+    """With a share of the weight on points that estimate the model by themselves."""
+    added = _enough(survey)
+    light = added._replace(weights=np.full(added.size, FIRST_SHARE / added.size))
+    return Support.join([support, light]).normalised()
+
+
+def _enough(survey: Survey) -> Support:
+    cloud = Support.spread(survey.clouds)
+    return cloud.take(spanning(survey.instance, cloud))
 
 
 def simplified(instance: Instance, design: Polished, log_bound: float, budget: Budget) -> Polished:

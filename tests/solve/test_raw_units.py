@@ -6,7 +6,7 @@ import pytest
 
 import jaxdesign as jd
 from benchmarks.drawn.check import fault
-from benchmarks.drawn.problems import cut_box
+from benchmarks.drawn.problems import any_kind, cut_box
 
 YEARS = jd.Space({"x": (2020, 2025)})
 POWERS = ["1", "x", "x^2", "x^3", "x^4"]
@@ -98,9 +98,13 @@ def test_runs_just_past_a_short_range_of_large_numbers_are_outside():
     assert problem.evaluate([1.7e9 - 1.5, 1.7e9 + 11.5]).outside == (1, 2)
 
 
-def test_e_on_a_cut_box_is_certified_where_the_barrier_loses_its_path():
-    """Four variables in raw units. The benchmark's own check seeks a design above the bound."""
-    drawn = cut_box(2185)
+@pytest.mark.parametrize(
+    "drawn",
+    [cut_box(2185), any_kind(3146)],
+    ids=["the barrier loses its path", "a singular search"],
+)
+def test_a_nearly_singular_optimum_on_a_cut_box_is_certified(drawn):
+    """The benchmark's own check seeks a design above the bound."""
     design = drawn.problem().solve()
     assert design.status == "optimal"
     assert not fault(drawn, design)
