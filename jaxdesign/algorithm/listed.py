@@ -19,7 +19,7 @@ from jaxdesign.proof.certificate import Bound, least_bound
 from jaxdesign.proof.listed import ListProof
 from jaxdesign.proof.prover import AIM, log_estimate
 from jaxdesign.recovery.completion import generated
-from jaxdesign.recovery.polish import Polished, polish
+from jaxdesign.recovery.polish import Polished, is_smooth, polish
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
@@ -61,17 +61,24 @@ def _by_gradients(
     candidates: Candidates, found: Found, guess: Christoffel, allowed: float, budget: Budget
 ) -> Found:
     """The dual is the gradient at the design. That ends it wherever φ is smooth at the optimum."""
-    support = found.design.support
+    support, asked = found.design.support, budget.tolerance
     for _ in range(_ROUNDS):
         design = _polished(candidates, support, guess, budget)
         if design.christoffel is None:
             break
         before = found.design.log_value
         found, heights = _updated(candidates, found, design, guess := design.christoffel, budget)
-        if found.gap <= allowed or budget.expired or not design.log_value > before:
+        if found.gap <= allowed or budget.expired:
             break
+        # The bound errs by the root of what the value does, so rough weights may not be enough.
+        if not design.log_value > before + asked**2:
+            if is_smooth(candidates.instance) and budget.tolerance > asked**2:
+                budget.tolerance = asked**2
+            elif not design.log_value > before:
+                break
         most = max(len(guess.root), design.support.size // 2)
         support = Support.join([design.support, _peaks(candidates, heights, most)])
+    budget.tolerance = asked
     return found
 
 

@@ -26,3 +26,11 @@ def test_means_that_there_was_no_time_to_meet_are_not_called_infeasible(monkeypa
     problem = jd.Problem(jd.Space({"x": jd.Levels(-1, 0, 1)}), 2, moments={"x": 0.2})
     with pytest.raises(jd.RecoveryError, match="cut short"):
         solve_within(problem, 0.0, monkeypatch)
+
+
+def test_rough_weights_are_refined_until_they_prove_a_coarse_tolerance():
+    """Kiefer's optimum for the quadratic on the 8-cube lies on three levels."""
+    space = jd.Space({f"x{i}": jd.Levels(-1, 0, 1) for i in range(8)})
+    design = jd.Problem(space, 2).solve(tol=1e-4)
+    assert design.status == "optimal"
+    assert design.value <= 0.56247475 <= design.upper_bound * (1 + 1e-7)
