@@ -49,23 +49,26 @@ class Interpolants(NamedTuple):
 
     def allowances(self, degrees: Sequence[int]) -> np.ndarray:
         """About what `above` adds to each polynomial on a small box, at these degrees."""
-        shape = self.coefficients.shape
-        roundings = sum(t**2 + d + 1 for t, d in zip(shape[1:], degrees, strict=True))
-        sizes = np.abs(self.coefficients).sum(axis=tuple(range(1, len(shape))))
-        return self.errors + self.caution * _EPSILON * roundings * sizes
+        sizes = np.abs(self.coefficients).sum(axis=tuple(range(1, self.coefficients.ndim)))
+        return self.errors + self._rounding(degrees) * sizes
 
     def above(self, which: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
         """For each box, the coefficients (ℓ,) of a polynomial that is nowhere below `which`.
 
-        `tables` has the `table` of each axis. An entry of order t is off by about t² roundings.
+        `tables` has the `table` of each axis.
         """
         stack = self.coefficients[which]
         tables = [table[:, :t] for table, t in zip(tables, stack.shape[1:], strict=True)]
         sizes = [np.abs(table).max(axis=2, keepdims=True) for table in tables]
-        roundings = sum(table.shape[1] ** 2 + table.shape[2] for table in tables)
-        rounding = self.caution * _EPSILON * roundings * _contracted(np.abs(stack), sizes)[:, 0]
+        rounding = self._rounding([table.shape[2] - 1 for table in tables])
+        rounding = rounding * _contracted(np.abs(stack), sizes)[:, 0]
         stack.reshape(len(stack), -1)[:, 0] += self.errors[which] + rounding
         return _contracted(stack, tables)
+
+    def _rounding(self, degrees: Sequence[int]) -> float:
+        """Relative to the size of the terms. A table's entry of order t errs by t² roundings."""
+        pairs = zip(self.coefficients.shape[1:], degrees, strict=True)
+        return self.caution * _EPSILON * sum(t**2 + d + 1 for t, d in pairs)
 
 
 def table(low: np.ndarray, high: np.ndarray, degree: int) -> np.ndarray:

@@ -49,7 +49,8 @@ def run(candidates: Candidates, log_gap: float, budget: Budget) -> tuple[Polishe
     found = Found(Polished(start, -np.inf), guess)
     if budget.deadline < np.inf and (spread := spread_out(candidates).christoffel):
         found = _bounded(candidates, found, spread, candidates.heights(spread))
-    found = _by_gradients(candidates, found, guess, AIM * log_gap, budget)
+    with budget.lent() as own:
+        found = _by_gradients(candidates, found, guess, AIM * log_gap, own)
     if found.gap > AIM * log_gap and not budget.expired:
         found = _by_barrier(candidates, found, budget)
     root, multipliers = found.polynomial
@@ -60,7 +61,10 @@ def run(candidates: Candidates, log_gap: float, budget: Budget) -> tuple[Polishe
 def _by_gradients(
     candidates: Candidates, found: Found, guess: Christoffel, allowed: float, budget: Budget
 ) -> Found:
-    """The dual is the gradient at the design. That ends it wherever φ is smooth at the optimum."""
+    """The dual is the gradient at the design. That ends it wherever φ is smooth at the optimum.
+
+    It may tighten the budget's tolerance.
+    """
     support, asked = found.design.support, budget.tolerance
     for _ in range(_ROUNDS):
         design = _polished(candidates, support, guess, budget)
@@ -78,7 +82,6 @@ def _by_gradients(
                 break
         most = max(len(guess.root), design.support.size // 2)
         support = Support.join([design.support, _peaks(candidates, heights, most)])
-    budget.tolerance = asked
     return found
 
 

@@ -85,27 +85,32 @@ def rules_of(
         yield part, _reconciled(inequalities, equalities)
 
 
-def _reconciled(inequalities: list[Rule], equalities: list[Rule]) -> list[Rule]:
-    """The same rules, but exact where they repeat or oppose each other up to rounding."""
-    rules, pinched = inequalities + equalities, []
-    oblique = [row for row, rule in enumerate(inequalities) if len(rule.axes) > 1]
+def _opposed(inequalities: list[Rule]) -> tuple[list[Rule], list[Terms]]:
+    """Oblique pairs g >= 0, -g >= 0 that differ by rounding, made exact; and each pair's g."""
+    rules, pinched = list(inequalities), []
+    oblique = [row for row, rule in enumerate(rules) if len(rule.axes) > 1]
     for first, second in _twins([rules[row] for row in oblique]):
         pinched.append(g := rules[oblique[first]].terms)
         if not _opposite(g, rules[row := oblique[second]].terms, Fraction(0)):
             rules[row] = rules[row]._replace(terms={exponent: -c for exponent, c in g.items()})
-    stated = [rule.terms for rule in equalities]
-    if any(terms and not plain_bound(terms) for terms in stated + pinched):
-        places = [
-            *range(len(inequalities), len(rules)),
-            *[None] * len(pinched),
-            *range(len(inequalities)),
+    return rules, pinched
+
+
+def _reconciled(inequalities: list[Rule], equalities: list[Rule]) -> list[Rule]:
+    """The same rules, but exact where they repeat or oppose each other up to rounding."""
+    inequalities, pinched = _opposed(inequalities)
+    zero = [rule.terms for rule in equalities] + pinched
+    if all(not terms or plain_bound(terms) for terms in zero):
+        return inequalities + equalities
+    copies = dict(rounded_copies(zero, [rule.terms for rule in inequalities]))
+
+    def exact(rules: list[Rule], first: int) -> list[Rule]:
+        return [
+            rule._replace(terms=copies[at], axes=axes_of(copies[at])) if at in copies else rule
+            for at, rule in enumerate(rules, first)
         ]
-        for index, exact in rounded_copies(
-            stated + pinched, [one.terms for one in rules[: len(inequalities)]]
-        ):
-            if (place := places[index]) is not None:
-                rules[place] = rules[place]._replace(terms=exact, axes=axes_of(exact))
-    return rules
+
+    return exact(inequalities, len(zero)) + exact(equalities, 0)
 
 
 def plain_bound(terms: Terms) -> tuple[int, Fraction] | None:

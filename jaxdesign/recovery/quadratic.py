@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxdesign import memory
 from jaxdesign.criteria.base import Expansion
+from jaxdesign.model.christoffel import Jet
 from jaxdesign.model.instance import Instance
 from jaxdesign.pytree import pytree
 from jaxdesign.recovery.support import Support
@@ -127,19 +128,10 @@ class Merit:
     ) -> Quadratic:
         """The model at a support. `stuck` points leave no constraint, and `frozen` ones stay."""
         instance, (points, _, w), shares = self.instance, support, value.expansion.shares
-        regressors, means = instance.regressors, instance.means.polynomials
-        frame = regressors.span @ value.expansion.frame
-        f, slopes = value.basis @ frame, regressors.slopes(value.basis)
-        df, pull = slopes @ frame, f * shares
+        frame, means = value.expansion.frame, instance.means.polynomials
+        f, df, rise, bend = Jet.of(instance, points, value.basis, frame, shares, value.multipliers)
         # The height is the sensitivity: the merit's derivative in a weight, plus 1.
-        height = np.einsum("ia,ia->i", pull, f)
-        rise = 2 * (df @ pull[..., None])[..., 0]
-        inner = regressors.differentiated(pull @ frame.T)
-        bend = 2 * ((df * shares) @ df.mT + slopes @ inner.mT)
-        a, da = means.values(points), means.gradients(points)
-        if len(instance.means):
-            rise += value.multipliers @ da
-            bend += np.einsum("j,ijkl->ikl", value.multipliers, means.hessians(points))
+        height, a = f**2 @ shares, means.values(points)
         directions, free, bending, inward, held = self._tangents(support, rise, stuck)
         free &= ~frozen[:, None]
         owners, t = np.nonzero(free)[0], directions[free]
@@ -148,9 +140,10 @@ class Merit:
         coupling = _criterion_hessian(value.expansion, left, f, owners)
         if len(instance.means):
             active = instance.means.is_equality | (value.multipliers > 0)
-            jacobian = np.vstack([a, w[owners, None] * (da[owners] @ t[..., None])[..., 0]])
+            rises = (means.gradients(points[owners]) @ t[..., None])[..., 0]
+            jacobian = np.vstack([a, w[owners, None] * rises])
             coupling += self.penalty * jacobian[:, active] @ jacobian[:, active].T
-        hessians = directions @ ((bend + bend.mT) / 2 + bending) @ directions.mT
+        hessians = directions @ (bend + bending) @ directions.mT
         hessians *= w[:, None, None] * (free[:, None] & free[..., None])
         floored = np.maximum(height, _LEAST_HEIGHT)
         speed = (u**2).sum(axis=1) * w[owners] * floored[owners] + u**2 @ shares

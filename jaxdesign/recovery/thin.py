@@ -1,7 +1,5 @@
 """Fewer points for the same value, where the optimal support is not unique."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from jaxdesign.model.instance import Instance
@@ -21,7 +19,8 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
     if is_crowded(design.support, budget) or design.stalled or design.generated:
         return design
     if is_smooth(instance) and is_large(instance, design.support):
-        return _in_bulk(instance, design, budget)
+        with budget.lent(_MOST_WORK) as brief:
+            return _in_bulk(instance, design, brief)
     floor, stop = design.log_value - _AS_GOOD, budget.work + _MOST_WORK
     count, failures, fresh = design.support.size // 4, 0, True
     while design.christoffel and failures < _FAILURES and not budget.expired:
@@ -42,13 +41,11 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
 def _in_bulk(instance: Instance, design: Polished, budget: Budget) -> Polished:
     """L-BFGS cannot tell whether a design is slack, so this goes on until a trial fails."""
     floor = design.log_value - _AS_GOOD
-    brief = replace(budget, most_work=min(budget.most_work, budget.work + _MOST_WORK))
-    while design.christoffel and is_large(instance, design.support) and not brief.expired:
-        trial = _without(instance, design, slice(design.support.size // 4), floor, brief)
+    while design.christoffel and is_large(instance, design.support) and not budget.expired:
+        trial = _without(instance, design, slice(design.support.size // 4), floor, budget)
         if trial.log_value < floor or trial.support.size >= design.support.size:
             break
         design = trial
-    budget.work = brief.work
     return design
 
 

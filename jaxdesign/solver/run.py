@@ -10,8 +10,9 @@ compiled already, since the two round differently.
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -69,6 +70,13 @@ class Budget:
         """A budget with nothing spent, which lasts that much longer than this."""
         most_work = max(self.most_work - self.work, 0.0) + seconds
         return Budget(self.deadline + seconds, self.max_iterations, None, self.tolerance, most_work)
+
+    @contextmanager
+    def lent(self, seconds: float = math.inf) -> Iterator["Budget"]:
+        """A copy for one stage, of so many nominal seconds at most. What it spends counts here."""
+        own = replace(self, most_work=min(self.most_work, self.work + seconds))
+        yield own
+        self.iterations, self.work, self.room = own.iterations, own.work, own.room
 
     @property
     def is_coarse(self) -> bool:
