@@ -14,7 +14,8 @@ from jaxdesign.recovery.generation import FIRST_SHARE, Oracle, Stage, generate, 
 from jaxdesign.recovery.newton import ROUNDING
 from jaxdesign.recovery.peaks import SAME_MAXIMUM, maxima
 from jaxdesign.recovery.polish import Polished, is_crowded, is_large, polish
-from jaxdesign.recovery.recover import draw_starts
+from jaxdesign.recovery.recover import draw_starts, reach_of
+from jaxdesign.recovery.summits import summits
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget
 
@@ -26,6 +27,7 @@ _PATIENCE = 9
 # Shares of the tolerance: the gap of column generation, and the price of a shorter support.
 _GAP, _LOSS = 0.5, 0.15
 _FEW, _SPARE = 3, 30  # points for each term, and besides
+_UNFINISHED = 0.02  # how far a rough ascent may end below its maximum
 _WHOLE = 0.995  # of the tolerance, but for rounding
 _CREEP = 0.01  # of the tolerance: a large design that gains less will never close a gap
 
@@ -52,9 +54,7 @@ def complete(
             or not design.christoffel
         ):
             break
-        starts = draw_starts(survey, design.support)
-        found, heights = maxima(survey.instance, design.christoffel, starts, budget)
-        fresh = found.take(heights > 1 + slack)
+        fresh = _lacking(survey, design, slack, budget)
         if not (fresh.size or design.is_unfinished):
             return design, True
         better = mended(survey, design, fresh, budget, goal)
@@ -62,6 +62,20 @@ def complete(
             return better or design, True
         design = better
     return design, False
+
+
+def _lacking(survey: Survey, design: Polished, slack: float, budget: Budget) -> Support:
+    """The maxima of the design's polynomial that stand above 1 + slack."""
+    instance, polynomial = survey.instance, design.christoffel
+    assert polynomial
+    starts = draw_starts(survey, design.support)
+    found, heights = maxima(instance, polynomial, starts, budget, reach=(reach := reach_of(starts)))
+    if reach < np.inf and heights.max(initial=0.0) <= 1 + slack:
+        # Only those that are nearly high enough, and are not the design's own, are climbed in full.
+        near = found.take(heights > 1 - _UNFINISHED)
+        others = Support.join([design.support, near]).merged(instance, SAME_MAXIMUM)
+        found, heights = summits(instance, polynomial, others.take(others.weights == 0))
+    return found.take(heights > 1 + slack)
 
 
 def mended(

@@ -20,6 +20,7 @@ _STEP_LENGTHS = (1.0, 0.3, 0.08)
 _MOST_WORK = 15.0  # nominal seconds
 _IDLE_STEPS = 3
 _POOR = 0.05  # of its first-order promise. A Newton step near a maximum gains half.
+_OUT_OF_REACH = 10.0  # times the promise of a good step. All later ones gain less than that.
 _RELEASES = 8
 _SAME_POINT = 1e-4
 _SLACK = 1e-7
@@ -51,8 +52,12 @@ def maximise(
     *,
     warm: bool,
     patience: float = np.inf,
+    floor: float = -np.inf,
 ) -> Maximum:
-    """Take steps until one promises less than `enough`, or `patience` of them have been poor."""
+    """Take steps until one promises less than `enough`, or `patience` of them have been poor.
+
+    It also ends once the merit is seen to stay below the `floor`.
+    """
     damping, idle, poor = _NEARLY_NEWTON if warm else _FIRST, 0, 0
     value, model = merit(support), None
     stop = budget.work + _MOST_WORK
@@ -66,6 +71,8 @@ def maximise(
         idle = idle + 1 if step.value.merit - value.merit <= _noise(value) else 0
         kept = step.whole and step.value.merit - value.merit >= _POOR * step.gain - _noise(value)
         support, value, model, poor = *step[:3], poor + (not kept)
+        if kept and step.exact and value.merit + _OUT_OF_REACH * step.gain < floor:
+            break
         newton = step.exact and step.damping <= _NEARLY_NEWTON
         # A point of weight 0 stays while it may yet join.
         leaving = (support.weights == 0) & (model.gradient[: support.size] < 0)
@@ -79,12 +86,12 @@ def maximise(
     return Maximum(support, value, model, poor >= patience)
 
 
-def is_slack(model: Quadratic) -> bool:
-    """Whether the Hessian is singular, so that the support can move at no cost."""
+def nullity(model: Quadratic) -> int:
+    """In how many directions the Hessian is singular, so that the support can move at no cost."""
     scale = np.sqrt(model.metric)
     scaled = model.hessian(exact=True) / scale / scale[:, None]
-    scaled.flat[:: len(scaled) + 1] -= _SLACK * scaled.diagonal().max()
-    return bool(sl.lapack.dpotrf(scaled.T, lower=1, overwrite_a=1, clean=0)[1])
+    least = _SLACK * scaled.diagonal().max()
+    return len(scaled) - int(sl.lapack.dpstrf(scaled.T, least, lower=1, overwrite_a=1)[2])
 
 
 def _advance(

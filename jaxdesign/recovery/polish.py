@@ -8,7 +8,7 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.crowd import polish_crowd
 from jaxdesign.recovery.generation import Stage
-from jaxdesign.recovery.newton import CONVERGED, ROUNDING, is_slack, maximise
+from jaxdesign.recovery.newton import CONVERGED, ROUNDING, maximise, nullity
 from jaxdesign.recovery.quadratic import Merit, Value, can_move
 from jaxdesign.recovery.reweighting import reweight
 from jaxdesign.recovery.support import Support
@@ -39,7 +39,7 @@ class Polished(NamedTuple):
     support: Support
     log_value: float  # -inf if it is singular or misses the required means
     christoffel: Christoffel | None = None  # its own, if the criterion has a gradient there
-    slack: bool = False  # other supports nearby seem as good
+    slack: int = 0  # the number of directions in which other supports seem as good
     stalled: bool = False  # Newton's method ran out of patience, or ended at a fragile design
     generated: Stage | None = None  # where column generation ended, if that gave `christoffel`
 
@@ -115,6 +115,8 @@ def polish(
     scale = max(1.0, np.abs(christoffel.multipliers).max(initial=0.0))
     if not scale <= _FINEST_SCALE:
         return start
+    # A smoothed merit overstates the true one, in which the weights cost 1.
+    least = floor - 1 - _GIVE_UP
     for stage, (smoothing, penalty) in enumerate(schedule(instance, scale)):
         last, (root, multipliers) = stage >= len(smoothings) - 1, christoffel
         merit = Merit(instance, smoothing, root @ root.T, multipliers, penalty)
@@ -127,12 +129,18 @@ def polish(
             support, value, done = _roughly(merit, support, start.log_value, goal, floor, budget)
         if not done:
             support, value, model, stalled = maximise(
-                merit, support, enough, steps, budget, warm=stage > 0, patience=patience
+                merit,
+                support,
+                enough,
+                steps,
+                budget,
+                warm=stage > 0,
+                patience=patience,
+                floor=least,
             )
         if value is None:
             return start
-        # A smoothed merit overstates the true one, in which the weights cost 1.
-        if value.merit + 1 + _GIVE_UP < floor:
+        if value.merit < least:
             return start
         change = np.abs(value.multipliers - multipliers).max(initial=0.0)
         christoffel = Christoffel(value.expansion.root, value.multipliers)
@@ -146,7 +154,7 @@ def polish(
     missed = instance.means.violation(result.support.points, result.support.weights)
     if missed * np.abs(christoffel.multipliers).max(initial=0.0) > _GIVE_UP:
         result = result._replace(log_value=-np.inf)
-    slack = model is not None and is_slack(model)
+    slack = 0 if model is None else nullity(model)
     return result._replace(christoffel=christoffel, slack=slack, stalled=stalled)
 
 

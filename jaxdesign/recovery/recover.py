@@ -30,6 +30,7 @@ _DOUBT = 1e-2  # in the heights of the dual polynomial of a rough solve
 # Another search is made only if the last one cut the misfit to this share.
 _PROGRESS, _PROGRESS_IF_CLOSE = 0.97, 0.5
 _THROW = (2.0, 10.0)
+_FARTHEST = 1.5  # half-widths from the centre. A projection takes a step for each.
 _REDRAWN = 3.0
 _SEARCHES = 30
 _STARTS_PER_TERM = 8
@@ -100,8 +101,7 @@ def by_search(
             hierarchy.cloud(part, size)
     starts = draw_starts(hierarchy)
     support, misfit = starts.take(starts.parts < 0), np.inf
-    # In the plane every maximum has a start nearby, and the polish will finish the climb.
-    reach = 1.0 if not alone and starts.points.shape[1] == 2 else np.inf
+    reach = np.inf if alone else reach_of(starts)
     for _ in range(0 if budget.expired else _SEARCHES):
         found, heights = maxima(instance, target.christoffel, starts, budget, _DOUBT, reach)
         within = programs.MATCHED if alone else _NEAR_PEAK
@@ -124,6 +124,11 @@ def by_search(
         # The maxima are too few, or the order too loose for them to carry its moments.
         support, misfit = fit(target.relaxation, target.w, Support.join([support, starts]))
     return Recovered(support, "search", target.relaxation.order), misfit
+
+
+def reach_of(starts: Support) -> float:
+    """In the plane every maximum has a start nearby, and the polish will finish the climb."""
+    return 1.0 if starts.points.shape[1] == 2 else np.inf
 
 
 def crowd_size(instance: Instance) -> int:
@@ -158,7 +163,7 @@ def draw_starts(hierarchy: Survey, near: Support | None = None, total: int = 0) 
     """Fresh starts on each part: a `total`, or as many of its cloud as meet every maximum.
 
     In many variables, a cloud seldom comes near the corners that designs favour. So some starts
-    are thrown outward, and some are points `near` a design, with a few coordinates redrawn.
+    are thrown outward, and some are `_variations` of a design that is `near`.
     """
     instance, rng = hierarchy.instance, hierarchy.rng
     wanted, starts = _STARTS_PER_TERM * len(instance.regressors.span), []
@@ -174,9 +179,21 @@ def draw_starts(hierarchy: Survey, near: Support | None = None, total: int = 0) 
             centre, thrown = cloud.mean(axis=0), points[::2]
             thrown[:] = centre + (thrown - centre) * rng.uniform(*_THROW, (len(thrown), 1))
             if near is not None and len(own := near.points[near.parts == part]):
-                parents = own[rng.integers(len(own), size=count // 2)]
-                kept = rng.random(parents.shape) > _REDRAWN / n
-                points[: len(parents)] = np.where(kept, parents, points[: len(parents)])
+                points[: count // 2] = _variations(own, points[: count // 2], rng)
+            frame = instance.regions[part].frame
+            points = points.clip(frame.outward(-_FARTHEST), frame.outward(_FARTHEST))
         starts.append(Support.on_part(part, points))
     joined = Support.join(starts)
     return joined.inside(instance) if n > 2 else joined
+
+
+def _variations(known: np.ndarray, fresh: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Known points with a few fresh coordinates; or with their axes reflected and shuffled.
+
+    Where the problem has such a symmetry, the image of a maximum is one.
+    """
+    parents = known[rng.integers(len(known), size=len(fresh))]
+    varied = np.where(rng.random(fresh.shape) > _REDRAWN / fresh.shape[1], parents, fresh)
+    images = rng.permuted(parents, axis=1) * rng.choice([-1.0, 1.0], fresh.shape)
+    varied[1::2] = images[1::2]
+    return varied

@@ -28,7 +28,8 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
         dust = int((weights < _DUST * weights.mean()).sum())
         if design.stalled or not (dust or design.slack) or len(weights) == 1 or budget.work > stop:
             break
-        count = max(1, min(count, len(weights) - len(instance.regressors)))
+        # Each weight that goes to 0 takes up one of the free directions.
+        count = max(1, min(count, design.slack or count, len(weights) - len(instance.regressors)))
         count = dust if dust and fresh and not design.slack else count
         trial = _without(instance, design, slice(failures, failures + count), floor, budget)
         if fresh := trial.log_value >= floor:
