@@ -93,13 +93,13 @@ class Basis(NamedTuple):
         return int((self.degrees <= degree).sum())
 
     def __call__(self, z: Any, xp: Any = np) -> Any:
-        """Values of shape (ℓ, N) at points of shape (ℓ, n)."""
-        u = (z - self.mean) @ self.linear
-        layers = [xp.ones_like(z[:, :1]), u]
+        """Values of shape (ℓ, N) at points of shape (ℓ, n). Rows of points multiply quickest."""
+        u = self.linear.T @ (z - self.mean).T
+        layers = [xp.ones_like(z.T[:1]), u]
         for step in self.steps:
-            inputs = [_products(u, layers[-1]), layers[-1], layers[-2]]
-            layers.append(xp.concatenate(inputs, axis=1) @ step)
-        return xp.concatenate(layers, axis=1)
+            products = (u[:, None] * layers[-1]).reshape(len(u) * len(layers[-1]), len(z))
+            layers.append(step.T @ xp.concatenate([products, layers[-1], layers[-2]]))
+        return xp.concatenate(layers).T
 
     def operators(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Multiplication by each variable, and each partial derivative, on coefficients.

@@ -107,29 +107,41 @@ class Polynomials(NamedTuple):
         return Polynomials(factors[kept], self.coefficients[kept], slopes)
 
     def monomials(self, z: Any, xp: Any = np) -> Any:
-        padded = xp.concatenate([z, xp.ones_like(z, shape=(*z.shape[:-1], 1))], axis=-1)
-        product = padded[..., self.factors[:, 0]]
+        """Shape (..., T).
+
+        Here and below, the points lie next to each other in memory. NumPy's loops then run along
+        them, which is several times quicker than along a few variables.
+        """
+        padded = xp.concatenate([z.T, xp.ones((1, *z.T.shape[1:]), z.dtype)])
+        product = padded[self.factors[:, 0]]
         for column in range(1, self.factors.shape[1]):
-            product = product * padded[..., self.factors[:, column]]
-        return product
+            product *= padded[self.factors[:, column]]
+        return product.T
 
     def values(self, z: Any, xp: Any = np) -> Any:
         """Shape (..., m) at points of shape (..., n)."""
-        return self.monomials(z, xp) @ self.coefficients
+        return _apply(self.coefficients.T, self.monomials(z, xp))
 
     def gradients(self, z: Any, xp: Any = np) -> Any:
         """Shape (..., m, n)."""
-        return _apply(self.monomials(z, xp), (self.slopes @ self.coefficients).transpose(1, 2, 0))
+        return self.linearised(z, xp)[1]
+
+    def linearised(self, z: Any, xp: Any = np) -> tuple[Any, Any]:
+        """The values and the gradients."""
+        monomials, first = self.monomials(z, xp), self.slopes @ self.coefficients
+        return _apply(self.coefficients.T, monomials), _apply(first.mT, monomials)
 
     def hessians(self, z: Any, xp: Any = np) -> Any:
         """Shape (..., m, n, n)."""
         second = self.slopes[:, None] @ (self.slopes @ self.coefficients)
-        return _apply(self.monomials(z, xp), second.transpose(2, 3, 0, 1))
+        return _apply(second.mT, self.monomials(z, xp))
 
 
-def _apply(monomials: Any, table: Any) -> Any:
-    flat = monomials @ table.reshape(len(table), table.size // len(table))
-    return flat.reshape(monomials.shape[:-1] + table.shape[1:])
+def _apply(table: Any, monomials: Any) -> Any:
+    """The last axes of both are summed over, and the table's others follow in reverse."""
+    count, flipped = table.shape[-1], monomials.T
+    flat = table.reshape(table.size // count, count) @ flipped.reshape(count, flipped.size // count)
+    return flat.reshape(table.shape[:-1] + flipped.shape[1:]).T
 
 
 @lru_cache(maxsize=256)

@@ -1,7 +1,7 @@
 """Constraints to first order around many points, and the moves that respect them.
 
 This is the kernel of every projection and every ascent. It calls no LAPACK routine, so JAX can
-batch it.
+batch it. In NumPy the points lie next to each other in memory, as `Polynomials` gives them.
 """
 
 from typing import Any, NamedTuple
@@ -37,7 +37,11 @@ class Linearised(NamedTuple):
 
     def in_axes(self, axes: Any, xp: Any = np) -> "Linearised":
         """The same for moves `axes @ s`. The axes have shape (n, n), or (ℓ, n, n)."""
-        normals = self.normals @ axes
+        if axes.ndim == 2:  # One product, which keeps the points next to each other in memory.
+            count, m, n = self.normals.shape
+            normals = (axes.T @ self.normals.T.reshape(n, m * count)).reshape(n, m, count).T
+        else:
+            normals = self.normals @ axes
         sizes = xp.sqrt(dot(normals, normals, xp)) + _DEPENDENT
         return Linearised(self.distances / sizes, normals / sizes[..., None], self.forced)
 
@@ -60,6 +64,7 @@ class Linearised(NamedTuple):
         m, n = self.normals.shape[1:]
         if not m:
             return move
+        move = np.asfortranarray(move) if xp is np else move
         gaps = self.distances + dot(self.normals, move[:, None], xp)
         sizes = dot(self.normals, self.normals, xp)
         needed = (self.forced | (gaps < 0)) & (sizes > _DEPENDENT)
@@ -68,11 +73,11 @@ class Linearised(NamedTuple):
 
         def meet(_: Any, at: _Bending) -> _Bending:
             urgency = at.needed * (xp.abs(at.gaps) + 1 + _FAR * at.forced)
-            chosen = urgency.argmax(axis=1) + m * np.arange(len(at.move))
-            normal = xp.take(at.normals.reshape(-1, n), chosen, axis=0)
-            scale = at.needed.ravel()[chosen] / xp.maximum(dot(normal, normal, xp), _DEPENDENT)
+            chosen = urgency.argmax(axis=1) * len(at.move) + np.arange(len(at.move))
+            normal = xp.take(at.normals.T.reshape(n, -1), chosen, axis=1).T
+            scale = at.needed.T.ravel()[chosen] / xp.maximum(dot(normal, normal, xp), _DEPENDENT)
             overlaps = dot(at.normals, normal[:, None], xp)
-            shares, gap = overlaps * scale[:, None], at.gaps.ravel()[chosen][:, None]
+            shares, gap = overlaps * scale[:, None], at.gaps.T.ravel()[chosen][:, None]
             gaps, sizes = at.gaps - gap * shares, at.sizes - overlaps * shares
             return _Bending(
                 at.move - gap * scale[:, None] * normal,
@@ -85,7 +90,7 @@ class Linearised(NamedTuple):
 
         forced = self.forced | xp.zeros_like(needed)
         start = _Bending(move, gaps, self.normals, sizes, forced, needed)
-        return iterate(meet, start, min(m, n), loop, lambda at: at.needed @ np.ones(m) > 0).move
+        return iterate(meet, start, min(m, n), loop, lambda at: at.needed.any(axis=1)).move
 
 
 def blocked(distances: Any, length: Any) -> Any:

@@ -28,17 +28,22 @@ def iterate(
         traced: State = loop(0, count, step, state)
         return traced
     kind: Any = type(state)
-    rows, finished = np.arange(len(state[0])), []
+    rows, ended = np.arange(len(state[0])), None
     for index in range(count):
-        kept = going(state)
-        if not (left := np.count_nonzero(kept)):
+        kept = going(state).nonzero()[0]
+        if not len(kept):
             break
-        if left <= _WORTH_COPYING * len(kept):
-            finished.append((rows[~kept], [array[~kept] for array in state]))
-            rows, state = rows[kept], kind(*(array[kept] for array in state))
+        if len(kept) <= _WORTH_COPYING * len(rows):
+            ended = _written(ended, rows, state)
+            rows, state = rows[kept], kind(*[array.T.take(kept, -1).T for array in state])
         state = step(index, state)
-    if finished:
-        order = np.argsort(np.concatenate([rows, *(done for done, _ in finished)]))
-        fields = zip(state, *(arrays for _, arrays in finished), strict=True)
-        state = kind(*(np.concatenate(field)[order] for field in fields))
-    return state
+    return state if ended is None else kind(*_written(ended, rows, state))
+
+
+def _written(ended: list[np.ndarray] | None, rows: np.ndarray, state: tuple) -> list[np.ndarray]:
+    """The arrays of all the points, with these rows up to date."""
+    if ended is None:
+        return [np.array(array, order="F") for array in state]
+    for whole, array in zip(ended, state, strict=True):
+        whole[rows] = array
+    return ended

@@ -96,9 +96,8 @@ class Region(NamedTuple):
     def distances(self, z: Any, xp: Any = np) -> tuple[Any, Any]:
         """Signed distances (ℓ, m), positive inside, and inward unit normals (ℓ, m, n)."""
         local = self.frame.inward(z)
-        gradients = self.constraints.gradients(local, xp)
+        values, gradients = self.constraints.linearised(local, xp)
         lengths = xp.sqrt(dot(gradients, gradients, xp) + SHORTEST_GRADIENT**2)
-        values = self.constraints.values(local, xp)
         values = xp.where((lengths <= SINGULAR) & (xp.abs(values) <= _NOISE), 0.0, values)
         distances, normals = values / lengths, gradients / lengths[..., None]
         for hole in self.holes:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from jaxdesign.model.christoffel import Christoffel
-from jaxdesign.recovery.newton import ROUNDING
+from jaxdesign.recovery.line_search import ROUNDING
 from jaxdesign.recovery.quadratic import Merit, Value
 from jaxdesign.recovery.support import Support
 from jaxdesign.solver.run import Budget

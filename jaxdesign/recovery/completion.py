@@ -11,7 +11,7 @@ from jaxdesign.model.instance import Instance
 from jaxdesign.model.survey import Survey
 from jaxdesign.recovery.climber import Climber
 from jaxdesign.recovery.generation import FIRST_SHARE, Oracle, Stage, generate, reduced, spanning
-from jaxdesign.recovery.newton import ROUNDING
+from jaxdesign.recovery.line_search import ROUNDING
 from jaxdesign.recovery.peaks import SAME_MAXIMUM, maxima
 from jaxdesign.recovery.polish import Polished, is_crowded, is_large, polish
 from jaxdesign.recovery.recover import draw_starts, reach_of

@@ -6,17 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as sl
 
+from jaxdesign.recovery.line_search import noise, search_line
 from jaxdesign.recovery.quadratic import Merit, Quadratic, Value
 from jaxdesign.recovery.support import Support
-from jaxdesign.recovery.tangent import settle
 from jaxdesign.solver.run import Budget
 
 # A Newton step that promises less than this leaves an error of about its square.
 CONVERGED = 1e-15
-ROUNDING = 1e-14
 # Levenberg-Marquardt damping. Past _MOST_EXACT the Hessian gives way to its concave stand-in.
 _LEAST, _NEARLY_NEWTON, _FIRST, _MOST_EXACT, _MOST = 1e-12, 1e-6, 1e-2, 0.05, 1e4
-_STEP_LENGTHS = (1.0, 0.3, 0.08)
 _MOST_WORK = 15.0  # nominal seconds
 _IDLE_STEPS = 3
 _POOR = 0.05  # of its first-order promise. A Newton step near a maximum gains half.
@@ -68,8 +66,8 @@ def maximise(
         if step is None:
             break
         # Steps that gain nothing end it too: the maximum is at a corner that the model misses.
-        idle = idle + 1 if step.value.merit - value.merit <= _noise(value) else 0
-        kept = step.whole and step.value.merit - value.merit >= _POOR * step.gain - _noise(value)
+        idle = idle + 1 if step.value.merit - value.merit <= noise(value) else 0
+        kept = step.whole and step.value.merit - value.merit >= _POOR * step.gain - noise(value)
         support, value, model, poor = *step[:3], poor + (not kept)
         if kept and step.exact and value.merit + _OUT_OF_REACH * step.gain < floor:
             break
@@ -103,16 +101,14 @@ def _advance(
         model = merit.quadratic(support, value, stuck, frozen)
         budget.work += 5e-4 + 1e-10 * len(model.gradient) ** 3
         for step, used, exact in _steps(model, support.weights, damping):
-            moves = model.moves(step)
-            blocked = (moves * model.inward).sum(axis=1) < 0
-            found = _search_line(merit, support, value, model, step, moves, blocked.any())
-            if isinstance(found, np.ndarray):
-                frozen = frozen | found
+            blocked = (model.moves(step) * model.inward).sum(axis=1) < 0
+            found = search_line(merit, support, value, model, step, blocked.any(), exact)
+            if found.jammed.any():
+                frozen = frozen | found.jammed
                 break
-            if found is not None:
-                trial, reached, whole = found
+            if found.value is not None:
                 gain = float(model.gradient @ step)
-                return _Step(trial, reached, model, gain, used, exact, whole)
+                return _Step(found.support, found.value, model, gain, used, exact, found.whole)
             if blocked.any():
                 stuck = stuck | blocked
                 break
@@ -165,51 +161,3 @@ def _newton_step(
 
 def _promise(model: Quadratic, hessian: np.ndarray, step: np.ndarray) -> float:
     return float(step @ (model.gradient - hessian @ step / 2))
-
-
-def _search_line(
-    merit: Merit,
-    support: Support,
-    value: Value,
-    model: Quadratic,
-    step: np.ndarray,
-    moves: np.ndarray,
-    blocked: bool,
-) -> tuple[Support, Value, bool] | np.ndarray | None:
-    """The longest share of the step that does not lower the merit, and whether it is all of it.
-
-    A step that a constraint distorts is taken only if it keeps a good part of its promise. If some
-    points cannot move at all, as at a cusp, the answer is a mask of those.
-    """
-    least = model.gradient @ step / 4 if blocked else -_noise(value)
-    for length in _STEP_LENGTHS[: 1 if blocked else None]:
-        points, jammed = _retract(merit, support, model, length * moves)
-        if jammed.any() and length == _STEP_LENGTHS[-1]:
-            return jammed
-        if jammed.any():
-            continue
-        weights = support.weights + length * step[: support.size]
-        weights[weights <= ROUNDING * support.weights] = 0.0
-        trial = Support(points, support.parts, weights)
-        found = merit(trial)
-        if found and found.merit >= value.merit + least:
-            return trial, found, length == 1
-    return None
-
-
-def _retract(
-    merit: Merit, support: Support, model: Quadratic, moves: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The moved points, back on their constraints. Those that fail stay, and are marked."""
-    points, jammed = support.points.copy(), np.zeros(support.size, bool)
-    for (region, rows), held in zip(support.by_region(merit.instance), model.held, strict=True):
-        # A point that only counts as touching its constraint is put on it too.
-        moving = moves[rows].any(axis=1) | held.any(axis=1)
-        rows = rows[moving]
-        moved, arrived = region.project(points[rows] + moves[rows], held[moving])
-        points[rows[arrived]], jammed[rows] = settle(region, moved[arrived]), ~arrived
-    return points, jammed & moves.any(axis=1)
-
-
-def _noise(value: Value) -> float:
-    return ROUNDING * (1 + abs(value.merit))

@@ -8,7 +8,8 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.crowd import polish_crowd
 from jaxdesign.recovery.generation import Stage
-from jaxdesign.recovery.newton import CONVERGED, ROUNDING, maximise, nullity
+from jaxdesign.recovery.line_search import ROUNDING
+from jaxdesign.recovery.newton import CONVERGED, maximise, nullity
 from jaxdesign.recovery.quadratic import Merit, Value, can_move
 from jaxdesign.recovery.reweighting import reweight
 from jaxdesign.recovery.support import Support
