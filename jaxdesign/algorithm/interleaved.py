@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxdesign.algorithm.attempt import Attempt
+from jaxdesign.algorithm.attempt import FINEST, Attempt
 from jaxdesign.algorithm.improve import LOOK_EVERY, State, divide, improve
 from jaxdesign.algorithm.orders import Orders
 
@@ -27,7 +27,9 @@ _FRUITLESS_ORDERS = 2
 _COSTLY, _PLANAR_ORDERS = 0.5, 3
 _BONUS, _LAST_TURN = 0.5, 10.0  # its nominal seconds for each order left behind, and after the last
 # With this share of an order's gap, the cells are the better bet, and get so many times the work.
-_AHEAD, _FAVOUR = 0.1, 3
+# With more than all of it, they get so many times less.
+_AHEAD, _FAVOUR, _DISFAVOUR = 0.1, 3, 2
+_COMING = 100  # A higher order costs about so many iterations of ADMM, whichever method solves it.
 
 
 def run(orders: Orders, state: State) -> State:
@@ -44,7 +46,7 @@ def run(orders: Orders, state: State) -> State:
                 orders.ledger.improve_bound(
                     attempt
                 )  # The cells may take all the time that is left.
-            for _ in range(2):  # A good turn earns another.
+            for _ in range(3):  # A good turn earns another.
                 state = divide(orders, state, _turn(orders, attempt, state, loose))
                 if orders.ledger.proves(state.log_value):
                     return state
@@ -67,14 +69,15 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
     own = orders.ledger.divider.work
     theirs = max(orders.budget.work - own - (generated.work if generated else 0.0), 0.0)
     if leaving and (coming := orders.next_order(attempt.relaxation.order)):
-        theirs += orders.hierarchy.nominal_seconds(coming, LOOK_EVERY)
+        theirs += orders.hierarchy.nominal_seconds(coming, _COMING)
     left_behind = len(state.estimates) + leaving
     early = left_behind < (_PLANAR_ORDERS if orders.dimension <= 2 else 1)
     if early and theirs < _COSTLY and not state.has_stalled(attempt):
         return 0.0
     cells = orders.ledger.divider.best
-    ahead = cells and cells.log_bound - state.log_value < _AHEAD * state.gap(attempt)
-    return (_FAVOUR if ahead else 1) * theirs + left_behind * _BONUS - own
+    lag = (cells.log_bound - state.log_value) / max(state.gap(attempt), FINEST) if cells else 1.0
+    share = _FAVOUR if lag < _AHEAD else 1 / _DISFAVOUR if lag > 1 else 1
+    return share * theirs + left_behind * _BONUS - own
 
 
 def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> State:

@@ -16,7 +16,8 @@ _CAP = 1e5
 _ROUGHLY = 0.5
 # One constraint takes about five steps.
 _STEPS, _STEPS_PER_CONSTRAINT = 6, 6
-_IN_CACHE = 2**16  # coefficients
+_IN_CACHE = 2**19  # bytes of coefficients
+_WORTH_COPYING = 0.8  # the share of the cells still going. Copying them costs about half a step.
 _PIVOT = 1e-9  # A smaller one is rounding.
 
 
@@ -42,34 +43,55 @@ def minimax(
     live = np.flatnonzero(levels > goal)
     if not (a and len(live)):
         return best
-    p, g, columns = p[live], g[live], spread.T[..., None]
+    own = p[live], g[live], spread
+    found = _pivoted(*own, Minimax(*(field[live] for field in best)), goal)
+    levels = _highest(*own, found.multipliers)[0]
+    better = levels < best.levels[live]
+    best.levels[live[better]] = levels[better]
+    best.multipliers[live[better]] = found.multipliers[better]
+    best.columns[live], best.weights[live] = found[2:]
+    return best
+
+
+def _pivoted(
+    p: np.ndarray, g: np.ndarray, spread: np.ndarray, best: Minimax, goal: float
+) -> Minimax:
+    """The steps from the `best` so far. Their levels are rough.
+
+    Most of a step is the search for the largest coefficient. Once the goal is taken out of p, the
+    terms shrink with the cell, and float32 is enough for that.
+    """
+    live, first, columns = np.arange(len(p)), best.columns[:, 0], spread.T[..., None]
     scales = np.maximum(np.abs(g).max(axis=2), np.finfo(float).tiny ** 0.5)
-    cap, first = _CAP * (np.abs(levels[live]) + abs(goal)), first[live]
-    basis = _Basis.first(
-        first, p[np.arange(len(p)), first], (g @ columns[first])[..., 0], scales, cap
+    cap = _CAP * (np.abs(best.levels) + abs(goal))
+    basis = _Basis.first(first, p[live, first], (g @ columns[first])[..., 0], scales, cap)
+    above, single = (
+        np.subtract(p, goal, out=np.empty(p.shape, np.float32)),
+        spread.astype(np.float32),
     )
-    for _ in range(_STEPS + _STEPS_PER_CONSTRAINT * a):
+    for _ in range(_STEPS + _STEPS_PER_CONSTRAINT * g.shape[1]):
         lower, prices = basis.prices()
         mu = np.clip(prices, 0.0, basis.cap[:, None]) / basis.scales
-        levels, highest = _highest(p, g, spread, mu)
-        better = levels < best.levels[live]
+        levels, highest = _highest(above, g, single, mu)
+        better = (levels := levels + goal) < best.levels[live]
         best.levels[live[better]], best.multipliers[live[better]] = levels[better], mu[better]
         best.columns[live], best.weights[live] = np.maximum(basis.columns, 0), basis.weights()
         excess = best.levels[live] - goal
         going = (excess > 0) & (lower - goal < _ROUGHLY * excess)
         if not going.any():
             break
-        gains = p[np.arange(len(live)), highest]
-        basis = basis.entered(prices, highest, gains, (g @ columns[highest])[..., 0])
-        if going.mean() < 0.7:  # Copying the rest costs as much as a step.
-            p, g, live, basis = p[going], g[going], live[going], _Basis(*(x[going] for x in basis))
+        basis = basis.entered(prices, highest, p[live, highest], (g @ columns[highest])[..., 0])
+        if going.mean() < _WORTH_COPYING:
+            above, g, live = above[going], g[going], live[going]
+            basis = _Basis(*(field[going] for field in basis))
     return best
 
 
 def _highest(
     p: np.ndarray, g: np.ndarray, spread: np.ndarray, mu: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    added, step = (mu[:, None] @ g)[:, 0], max(_IN_CACHE // p.shape[1], 1)
+    """The largest coefficients and their columns, in the precision of p."""
+    added, step = (mu[:, None] @ g)[:, 0].astype(p.dtype), max(_IN_CACHE // p[:1].nbytes, 1)
     levels, columns = np.empty(len(p)), np.empty(len(p), int)
     for rows in (slice(start, start + step) for start in range(0, len(p), step)):
         total = p[rows]
