@@ -107,16 +107,9 @@ class Polynomials(NamedTuple):
         return Polynomials(factors[kept], self.coefficients[kept], slopes)
 
     def monomials(self, z: Any, xp: Any = np) -> Any:
-        """Shape (..., T).
-
-        Here and below, the points lie next to each other in memory. NumPy's loops then run along
-        them, which is several times quicker than along a few variables.
-        """
+        """Shape (..., T)."""
         padded = xp.concatenate([z.T, xp.ones((1, *z.T.shape[1:]), z.dtype)])
-        product = padded[self.factors[:, 0]]
-        for column in range(1, self.factors.shape[1]):
-            product *= padded[self.factors[:, column]]
-        return product.T
+        return gathered_products(padded.T, self.factors, xp)
 
     def values(self, z: Any, xp: Any = np) -> Any:
         """Shape (..., m) at points of shape (..., n)."""
@@ -135,6 +128,19 @@ class Polynomials(NamedTuple):
         """Shape (..., m, n, n)."""
         second = self.slopes[:, None] @ (self.slopes @ self.coefficients)
         return _apply(second.mT, self.monomials(z, xp))
+
+
+def gathered_products(columns: Any, factors: np.ndarray, xp: Any) -> Any:
+    """For each row of `factors`, the product of those entries along the last axis.
+
+    In the result, and all that comes from it here, the points lie next to each other in memory.
+    NumPy's loops then run along them, which is several times quicker than along a few variables.
+    """
+    rows = np.ascontiguousarray(columns.T) if xp is np else columns.T
+    product = rows[factors[:, 0]]
+    for place in range(1, factors.shape[1]):
+        product *= rows[factors[:, place]]
+    return product.T
 
 
 def _apply(table: Any, monomials: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from jaxdesign.algebra.polynomials import Exponent, Frame, graded, lowered
+from jaxdesign.algebra.polynomials import Exponent, Frame, gathered_products, graded, lowered
 
 
 class ProductBasis(NamedTuple):
@@ -73,11 +73,7 @@ class ProductBasis(NamedTuple):
 
     def __call__(self, z: Any, xp: Any = np) -> Any:
         """Values of shape (ℓ, N) at points of shape (ℓ, n)."""
-        columns = self.columns(z, xp)
-        product = columns[:, self.factors[:, 0]]
-        for place in range(1, self.factors.shape[1]):
-            product = product * columns[:, self.factors[:, place]]
-        return product
+        return gathered_products(self.columns(z, xp), self.factors, xp)
 
     def derivatives(self) -> Any:
         """The sparse (N, n·N) matrix that takes values to slopes, one axis after another.

@@ -76,7 +76,9 @@ def take_round(
         if (done := aim.is_done(merits)) or budget.expired:
             break
     # Points that had to stay may land after all in another round, whose steps are shorter.
-    done = done and bool(np.all(state.live) or aim.is_done({0: value.merit, steps: reached}))
+    done = done and bool(
+        np.asarray(state.live).all() or aim.is_done({0: value.merit, steps: reached})
+    )
     s, z = np.asarray(state.at.s)[:count], np.array(state.at.z)[:count]
     return Support(z, support.parts, s**2), reached, done
 

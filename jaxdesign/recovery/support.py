@@ -14,6 +14,8 @@ from jaxdesign.recovery.tangent import settle
 _BLOCK, _DEVIATIONS = 512, 4.0
 # The square of this distance is a thousand roundings of float32, which is twice as quick.
 _ROUGH = 0.01
+# So many random combinations of the features give such a distance to within about a seventh.
+_SKETCH = 48
 
 
 class Support(NamedTuple):
@@ -89,6 +91,8 @@ class Support(NamedTuple):
         ]
         f = np.hstack(features)
         if self.size > _BLOCK and distance >= _ROUGH:
+            if f.shape[1] > 2 * _SKETCH:
+                f = f @ np.random.default_rng(1).normal(size=(f.shape[1], _SKETCH))
             f = f.astype(np.float32)
         first, lengths = np.arange(self.size), np.einsum("ij,ij->i", f, f)
         for rows, others in _neighbourhoods(f, distance * np.sqrt(lengths)):

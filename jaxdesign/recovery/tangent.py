@@ -62,6 +62,8 @@ def settle(region: Region, z: np.ndarray) -> np.ndarray:
     Newton's method on g = 0 crawls there, and rounding stops it early; on ∇g = 0 it does not.
     """
     constraints, local = region.constraints, region.frame.inward(z)
+    if constraints.degrees.max(initial=0) <= 1:
+        return z
     flat = np.linalg.norm(constraints.gradients(local), axis=2) <= _NEAR_SINGULAR
     z, flat = z.copy(), flat & ~region.listed
     for row, j in np.argwhere(flat & (np.abs(constraints.values(local)) <= _NEAR_SINGULAR**2)):

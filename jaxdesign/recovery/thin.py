@@ -8,6 +8,8 @@ from jaxdesign.solver.run import Budget
 
 # A thinner design may lose this much of log φ.
 _AS_GOOD = 1e-10
+# Points that others can stand in for cost less of it than this, even before those have moved.
+_BEYOND_REPAIR = 0.1
 _DUST = 1e-3  # of the mean weight
 _STEPS = 25
 _FAILURES = 2
@@ -57,5 +59,7 @@ def _without(
     assert design.christoffel
     order = np.argsort(design.support.weights, kind="stable")
     rest = design.support.take(np.setdiff1d(order, order[lightest])).normalised()
+    if not instance.log_value(rest.points, rest.weights) > floor - _BEYOND_REPAIR:
+        return Polished(rest, -np.inf)
     trial = polish(instance, rest, design.christoffel, budget, _STEPS, floor, goal=floor)
     return trial._replace(christoffel=trial.christoffel or design.christoffel)
