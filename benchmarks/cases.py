@@ -162,6 +162,7 @@ _FRONTIER = (
 _LOPSIDED = (
     Case("bitten-20-D", regions.BITTEN, 20, "D"),
     Case("cut-cube-8-D", regions.CUT_CUBE, 8, "D"),
+    Case("cut-cube-9-D", regions.CUT_CUBE, 9, "D"),
     Case("uneven16-2-A", regions.uneven(16), 2, "A"),
 )
 _BEYOND = (

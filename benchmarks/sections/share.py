@@ -13,7 +13,7 @@ from benchmarks.table import Table
 from benchmarks.timing import solve, timed
 
 # The lowest order of the cut cube's relaxation is 0.1% loose, and the next takes many minutes.
-_TOL, _LOOSER = 1e-3, {"cut-cube-8-D": 2e-3}
+_TOL, _LOOSER = 1e-3, {"cut-cube-8-D": 2e-3, "cut-cube-9-D": 2e-3}
 _COLUMNS = {
     "case": "",
     "tol": "g",

@@ -79,6 +79,8 @@ class Orders:
                 attempt = self._attempt(order)
             except np.linalg.LinAlgError:  # The cloud cannot tell so many polynomials apart.
                 return
+            if self.latest and self.budget.seconds_left <= 0:  # The set-up took what was left.
+                return
             self.latest = attempt
             yield attempt
             if attempt.usable:

@@ -1,7 +1,7 @@
 """A solved representative, continued to chunks of its neighbours on the devices."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -37,7 +37,7 @@ class Continuation:
         assert isinstance(relaxation, NodeRelaxation)
         instance, layouts = relaxation.instance, relaxation.layouts
         member = Member(instance, tuple(layout.nodes for layout in layouts))
-        self._crew, self._packing = crew, Packing(member)
+        self._packing = Packing(member)
         self._filler, delta = self._packing.pack(member), relaxation.order - instance.degree
         basis = instance.regressors.basis
         crew.follow(Pattern(basis, layouts, support.parts, delta, options.tol, self._packing))
@@ -57,10 +57,9 @@ class Continuation:
     def capacity(self) -> int:
         return self._lanes.capacity
 
-    def launch(self, positions: Sequence[int]) -> None:
-        """Start on a chunk of members, each near the one before."""
+    def launch(self, prepared: Mapping[int, np.ndarray | None]) -> None:
+        """Start on a chunk of members from `Host.prepare`, each near the one before."""
         begun, lanes = time.perf_counter(), self._lanes
-        prepared = self._crew.map("prepare", dict.fromkeys(positions, ()))
         rows = {position: row for position, row in prepared.items() if row is not None}
         padded = np.array([*rows.values(), *[self._filler] * (self.capacity - len(rows))])
         wanted = lanes.deal(np.arange(self.capacity) < len(rows))

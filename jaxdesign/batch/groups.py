@@ -1,6 +1,7 @@
 """Members of one shape: which is solved in full, and in what order the others follow it."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -68,9 +69,9 @@ def _follow(continuation: Continuation, crew: Crew, path: Iterator[int]) -> Iter
     outcomes: dict[int, Call] = {}
     while True:
         chunk = list(islice(path, continuation.capacity)) if continuation.alive else []
-        if chunk:
-            continuation.launch(chunk)
-        checked = crew.map("check", outcomes)
+        prepared = crew.map("prepare", dict.fromkeys(chunk, ()))
+        launch = partial(continuation.launch, prepared) if chunk else None
+        checked = crew.map("check", outcomes, first=launch)
         proved = [(position, design) for position, design in checked.items() if design is not None]
         yield from proved
         # Where the check rejects most, the representative's bases have ceased to fit.

@@ -10,7 +10,7 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO, Any, cast
 
@@ -39,10 +39,15 @@ class Crew:
     def follow(self, pattern: Pattern) -> None:
         self._run("follow", [[(pattern,)]] * (1 + len(self._workers)))
 
-    def map(self, method: str, calls: Mapping[int, Call]) -> dict[int, Any]:
-        """The method's result at each position, given its other arguments."""
+    def map(
+        self, method: str, calls: Mapping[int, Call], first: Callable[[], None] | None = None
+    ) -> dict[int, Any]:
+        """The method's result at each position, given its other arguments.
+
+        This process calls `first` before it does its share, while the workers are at theirs.
+        """
         shares = self._shares(list(calls))
-        answers = self._run(method, [[(at, *calls[at]) for at in share] for share in shares])
+        answers = self._run(method, [[(at, *calls[at]) for at in share] for share in shares], first)
         found: dict[int, Any] = {}
         for share, own in zip(shares, answers, strict=True):
             if own is None:
@@ -54,9 +59,18 @@ class Crew:
         count = 1 + len(self._workers)
         return [[at for at in positions if at % count == index] for index in range(count)]
 
-    def _run(self, method: str, shares: Sequence[list[Call]]) -> list[list[Any] | None]:
+    def _run(
+        self, method: str, shares: Sequence[list[Call]], first: Callable[[], None] | None = None
+    ) -> list[list[Any] | None]:
         for worker, calls in zip(self._workers, shares[1:], strict=True):
             worker.send((self._memory_limit, method, calls))
+        try:
+            if first:
+                first()
+        except Exception:  # The batch may go on, and must not take these answers for later ones.
+            for worker in self._workers:
+                worker.receive()
+            raise
         own = [getattr(self.host, method)(*call) for call in shares[0]]
         return [own, *(worker.receive() for worker in self._workers)]
 
