@@ -16,7 +16,7 @@ from benchmarks.table import Table
 
 
 def test_every_case_states_a_problem():
-    assert len(CASES) == 68
+    assert len(CASES) == 69
     for case in CASES.values():
         assert case.problem().space.variables == case.region.variables
         assert case.value is not None or case.group in ("frontier", "lopsided", "beyond")

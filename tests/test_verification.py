@@ -130,6 +130,12 @@ def test_the_false_files_of_the_first_release_open_and_fail(name, check, capsys)
     assert main(["verify", str(path)]) == 1
 
 
+def test_an_inequality_that_nearly_repeats_an_equality_is_evaluated_exactly():
+    """On x = y/3 with x >= 0.333333333 y, x runs from 0 to 1/3, so a line has the value 1/6."""
+    false = load(Path(__file__).parent / "false" / "cancelled.json")
+    assert false.upper_bound < 1 / 6 and false.certificate.verify() == np.inf
+
+
 def test_nodes_that_the_algebra_undercounts_prove_nothing(monkeypatch):
     """Some of the seven points on the line are taken for all of them, as that release did."""
     design = load(Path(__file__).parent / "false" / "rounded_line.json")

@@ -32,7 +32,10 @@ def solve_group(
     """
     order = np.lexsort(np.array(list(members.values())).T[::-1])
     pending = dict.fromkeys(np.array(list(members))[order].tolist())
-    lanes, rest, pause = Lanes.of(devices, len(members)), 0, 0
+    lanes = Lanes.of(devices, len(members))
+    # After a continuation that gains nothing, `rest` members are solved in full before the next
+    # try. `pause` is that number for the next failure, and doubles.
+    rest = pause = 0
     while pending:
         del pending[first := next(iter(pending))]
         leads = len(pending) >= _FEWEST_FOLLOWERS and lanes.each > 0
@@ -60,7 +63,6 @@ def solve_group(
                     raise
                 lanes = lanes.halved()  # With none left, every member is solved in full.
                 continue
-            # Where continuation gains nothing, it is tried ever more rarely.
             rest, pause = (0, 0) if len(pending) < before else (pause, 2 * pause + 1)
 
 

@@ -86,7 +86,10 @@ def rules_of(
 
 
 def _opposed(inequalities: list[Rule]) -> tuple[list[Rule], list[Terms]]:
-    """Oblique pairs g >= 0, -g >= 0 that differ by rounding, made exact; and each pair's g."""
+    """The rules with each pair g >= 0, -g >= 0 in several variables made exact; and each pair's g.
+
+    Such a pair pinches the space to g = 0, even if its two sides differ by rounding.
+    """
     rules, pinched = list(inequalities), []
     oblique = [row for row, rule in enumerate(rules) if len(rule.axes) > 1]
     for first, second in _twins([rules[row] for row in oblique]):
@@ -132,7 +135,7 @@ def split_pinched(inequalities: list[Rule]) -> tuple[list[Terms], list[Terms]]:
 
 
 def _twins(inequalities: list[Rule]) -> Iterator[tuple[int, int]]:
-    """The rows of each pair g >= 0, -g >= 0. Oblique planes may differ by rounding."""
+    """The rows of each pair g >= 0, -g >= 0. Planes in several variables may be rounded."""
     alike: dict[tuple[frozenset[int], int], list[int]] = {}
     for row, rule in enumerate(inequalities):
         rows = alike.setdefault((rule.axes, len(rule.terms)), [])

@@ -6,6 +6,8 @@ holds at nodes that determine every polynomial of that degree on the part's vari
 """
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as sl
@@ -17,6 +19,7 @@ from jaxdesign.geometry.multipliers import Multiplier, factor_values, half_degre
 from jaxdesign.geometry.piece import Piece
 from jaxdesign.geometry.projection import onto_variety
 from jaxdesign.model.instance import Instance
+from jaxdesign.proof.cancellation import hidden_misfit
 from jaxdesign.proof.inequality import CAUTION, EPSILON, UNDERFLOW, Inequality
 
 # How far a node may lie from the variety.
@@ -84,56 +87,88 @@ def _other_points(instance: Instance, piece: Piece, basis: Basis) -> np.ndarray 
     return sample(instance.domain, piece, _OTHER_POINTS, np.random.default_rng(0))
 
 
+class _Identity(NamedTuple):
+    """A proof's numbers, with each σⱼ but the first as a sum of squares."""
+
+    inequality: Inequality
+    piece: Piece
+    basis: Basis
+    first: np.ndarray  # σ₀'s Gram matrix
+    squares: list[tuple[Multiplier, np.ndarray]]  # each gⱼ, with Fⱼ for σⱼ = ‖v·Fⱼ‖²
+
+    def sides(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The basis at unit length, and on that scale the misfit and the size of the terms."""
+        inequality, v, g = self.inequality, self.basis(z), factor_values(self.piece.region, z)
+        instance, level = inequality.instance, inequality.level
+        terms = [((instance.regressors(z) @ inequality.root) ** 2).sum(1)]
+        terms.append(((v @ self.first) * v).sum(1))
+        terms += list((instance.means.polynomials.values(z) * inequality.multipliers).T)
+        for multiplier, square in self.squares:
+            terms.append(g[:, multiplier].prod(1) * ((v[:, : len(square)] @ square) ** 2).sum(1))
+        scale = (v**2).sum(1)
+        size = abs(level) + np.abs(terms).sum(0)
+        return v / np.sqrt(scale)[:, None], (level - np.sum(terms, 0)) / scale, size / scale
+
+
 def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
     """Whether σ₀ stays a sum of squares once it takes up what the identity misses by.
 
     A polynomial with the values r at the nodes is vᵀRv for an R of norm at most ‖r‖ / √λ, where λ
     is the least eigenvalue of the kernel (v·v′)². That bounds what rounding can do to σ₀.
     """
-    instance, level = inequality.instance, inequality.level
-    root, multipliers = inequality.root, inequality.multipliers
-    squares = [psd_root((gram + gram.T) / 2) for gram in proof.grams[1:]]
-    first = (proof.grams[0] + proof.grams[0].T) / 2
-
-    def sides(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The basis at unit length, and on that scale the misfit and the size of the terms."""
-        v, g = proof.basis(z), factor_values(piece.region, z)
-        terms = [((instance.regressors(z) @ root) ** 2).sum(1), ((v @ first) * v).sum(1)]
-        terms += list((instance.means.polynomials.values(z) * multipliers).T)
-        for multiplier, square in zip(proof.multipliers[1:], squares, strict=True):
-            terms.append(g[:, multiplier].prod(1) * ((v[:, : len(square)] @ square) ** 2).sum(1))
-        scale = (v**2).sum(1)
-        size = abs(level) + np.abs(terms).sum(0)
-        return v / np.sqrt(scale)[:, None], (level - np.sum(terms, 0)) / scale, size / scale
-
-    v, misfit, size = sides(proof.nodes)
+    first, *others = ((gram + gram.T) / 2 for gram in proof.grams)
+    squares = list(zip(proof.multipliers[1:], map(psd_root, others), strict=True))
+    identity = _Identity(inequality, piece, proof.basis, first, squares)
+    v, misfit, size = identity.sides(proof.nodes)
     kernel, moved = (v @ v.T) ** 2, 0.0
     if (factor := _cholesky(kernel, 0.0)) is None:
         return False
     # The misfit is nearly the zero polynomial, so a second evaluation one bit away differs from
     # the first by rounding alone.
-    nudged, other, _ = sides(np.nextafter(proof.nodes, np.inf))
+    nudged, other, _ = identity.sides(np.nextafter(proof.nodes, np.inf))
     noise = np.abs(other - misfit) + EPSILON * size
     off = np.abs(piece.region.distances(proof.nodes)[0][:, piece.region.equality])
     noise += off.max(axis=1, initial=0.0) * size * proof.basis.degree**2
+    hidden_at = partial(hidden_misfit, piece, squares, np.sqrt(np.mean(noise**2)))
+    if (hidden := hidden_at(proof.nodes, v)).any():
+        identity = identity._replace(first=_with_values(first, v, hidden))
+        misfit = identity.sides(proof.nodes)[1] + hidden
     correction = (v.T * sl.lapack.dpotrs(factor, misfit, lower=1)[0]) @ v
     noise += np.abs(((v @ correction) * v).sum(1) - misfit)
+
+    def left_at(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `sides`, with the size of the misfit that the correction leaves."""
+        own, misfit, size = identity.sides(z)
+        misfit += hidden_at(z, own) if hidden.any() else 0.0
+        return own, np.abs(((own @ correction) * own).sum(1) - misfit), size
+
     if piece.region.is_curved:
         # On a nearly flat arc the basis is steep across it, so the nodes count where they should
         # be. Each row vvᵀ moves by at most 2‖Δv‖, and √λ by at most the norm of all that.
-        exact, other, _ = sides(onto_variety(piece.region, proof.nodes))
+        exact, left, _ = left_at(onto_variety(piece.region, proof.nodes))
         moved = 2 * max(np.linalg.norm(exact - v), np.linalg.norm(nudged - v))
         # This is measured and not estimated, so it needs half the caution.
-        noise = np.maximum(noise, np.abs(((exact @ correction) * exact).sum(1) - other) / 2)
-    if (fresh := _other_points(instance, piece, proof.basis)) is not None:
-        v, misfit, size = sides(fresh)
-        if not (np.abs(((v @ correction) * v).sum(1) - misfit) <= _SAME_IDENTITY * size).all():
+        noise = np.maximum(noise, left / 2)
+    if (fresh := _other_points(inequality.instance, piece, proof.basis)) is not None:
+        _, left, size = left_at(fresh)
+        if not (left <= _SAME_IDENTITY * size).all():
             return False
-    values = np.linalg.eigvalsh(first + correction)
+    values = np.linalg.eigvalsh(identity.first + correction)
     room = (values[0] - UNDERFLOW) / CAUTION - len(first) * EPSILON * abs(values[-1])
     # It takes ‖noise‖ / (√λ − moved) <= room. One factorisation shows whether λ is that large.
     least = (np.linalg.norm(noise) / room + moved) ** 2 + CAUTION * len(kernel) * EPSILON
     return bool(room > 0) and _cholesky(kernel, least) is not None
+
+
+def _with_values(gram: np.ndarray, v: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """About the G′ with vᵀ(G′ − G)v = values that differs least in the metric of G itself.
+
+    That spares the directions in which G has no room, if the values allow it.
+    """
+    metric = gram + np.abs(values).max() * np.eye(len(gram))
+    shares = np.linalg.lstsq((v @ metric @ v.T) ** 2, values)[0]
+    change = metric @ ((v.T * shares) @ v) @ metric
+    return gram + (change + change.T) / 2
 
 
 def _cholesky(matrix: np.ndarray, shift: float) -> np.ndarray | None:

@@ -43,7 +43,7 @@ class Terms:
     def __init__(self, expansion: Expansion, piece: Piece) -> None:
         self.expansion, self._g = expansion, signed_constraints(piece)
         self.shape = expansion.count, len(expansion.factors)
-        # The products of planes tighten little.
+        # Only curved constraints get a linear σ. For a plane it would gain little.
         self._tilted = np.outer(self._g.degrees > 1, expansion.factors)
         own = np.subtract(expansion.constraints.coefficients.shape[1:], 1)
         extra = self._tilted[:, 1::2].any(axis=0)

@@ -40,7 +40,7 @@ class Polished(NamedTuple):
     support: Support
     log_value: float  # -inf if it is singular or misses the required means
     christoffel: Christoffel | None = None  # its own, if the criterion has a gradient there
-    slack: int = 0  # the number of directions in which other supports seem as good
+    nullity: int = 0  # the number of directions in which other supports seem as good
     stalled: bool = False  # Newton's method ran out of patience, or ended at a fragile design
     generated: Stage | None = None  # where column generation ended, if that gave `christoffel`
 
@@ -155,8 +155,8 @@ def polish(
     missed = instance.means.violation(result.support.points, result.support.weights)
     if missed * np.abs(christoffel.multipliers).max(initial=0.0) > _GIVE_UP:
         result = result._replace(log_value=-np.inf)
-    slack = 0 if model is None else nullity(model)
-    return result._replace(christoffel=christoffel, slack=slack, stalled=stalled)
+    free = 0 if model is None else nullity(model)
+    return result._replace(christoffel=christoffel, nullity=free, stalled=stalled)
 
 
 def _roughly(

@@ -8,7 +8,7 @@ from jaxdesign.solver.run import Budget
 
 # A thinner design may lose this much of log φ.
 _AS_GOOD = 1e-10
-# Points that others can stand in for cost less of it than this, even before those have moved.
+# If dropping points costs more of log φ than this, moving the others will not make up for it.
 _BEYOND_REPAIR = 0.1
 _DUST = 1e-3  # of the mean weight
 _STEPS = 25
@@ -28,11 +28,16 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
     while design.christoffel and failures < _FAILURES and not budget.expired:
         weights = design.support.weights
         dust = int((weights < _DUST * weights.mean()).sum())
-        if design.stalled or not (dust or design.slack) or len(weights) == 1 or budget.work > stop:
+        if (
+            design.stalled
+            or not (dust or design.nullity)
+            or len(weights) == 1
+            or budget.work > stop
+        ):
             break
         # Each weight that goes to 0 takes up one of the free directions.
-        count = max(1, min(count, design.slack or count, len(weights) - len(instance.regressors)))
-        count = dust if dust and fresh and not design.slack else count
+        count = max(1, min(count, design.nullity or count, len(weights) - len(instance.regressors)))
+        count = dust if dust and fresh and not design.nullity else count
         trial = _without(instance, design, slice(failures, failures + count), floor, budget)
         if fresh := trial.log_value >= floor:
             design, failures = trial, 0
@@ -42,7 +47,7 @@ def thin(instance: Instance, design: Polished, budget: Budget) -> Polished:
 
 
 def _in_bulk(instance: Instance, design: Polished, budget: Budget) -> Polished:
-    """L-BFGS cannot tell whether a design is slack, so this goes on until a trial fails."""
+    """L-BFGS cannot tell whether a design has spare points, so this goes on until a trial fails."""
     floor = design.log_value - _AS_GOOD
     while design.christoffel and is_large(instance, design.support) and not budget.expired:
         trial = _without(instance, design, slice(design.support.size // 4), floor, budget)

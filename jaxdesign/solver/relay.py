@@ -14,7 +14,7 @@ from jaxdesign.solver.interior.run import TYPICAL_STEPS, InteriorRun
 from jaxdesign.solver.program import Program
 from jaxdesign.solver.run import Budget, Run
 
-# Where the interior method fails above this residual, the program has no inside, and ADMM goes on.
+# Where the interior method fails above this residual, no point is strictly feasible. ADMM goes on.
 _FAILED = 1e-3
 
 Look = Callable[[Solution], None]
@@ -62,8 +62,9 @@ class Relay:
             if isinstance(runner := self._runner, InteriorRun):
                 self._offer(runner.advance(tolerance, look and (lambda s: self._offer(s, look))))
             else:
-                left = max(self._switch - runner.iterations, 0)
-                self._latest = runner.advance(tolerance, min(most or left, left) or most, look)
+                left = self._switch - runner.iterations  # of its head start, if it has any
+                count = min(most or left, left) if left > 0 else most
+                self._latest = runner.advance(tolerance, count, look)
             assert self._latest is not None
             if self._runner is runner or self._latest.residual <= tolerance or self.exhausted:
                 return self._latest

@@ -108,3 +108,15 @@ def test_what_cannot_be_sent_to_a_worker_is_done_here():
         crew.open(dict.fromkeys((0, 1), (PROBLEM._statement, PROBLEM._choice, Local(a=2.0))))
         first, second = crew.map("place", {0: (), 1: ()}).values()
     assert first.shape == second.shape and (first.features == second.features).all()
+
+
+def test_a_failed_launch_leaves_no_answer_in_a_workers_pipe():
+    def launch():
+        raise MemoryError
+
+    requests = {at: (PROBLEM._statement, PROBLEM._choice, {"a": at + 1.0}) for at in (1, 3)}
+    with runtime.numerics(), workers.crew_of(2, None) as crew:
+        crew.open(requests)
+        with pytest.raises(MemoryError):
+            crew.map("place", {1: ()}, first=launch)
+        assert (crew.map("place", {3: ()})[3].features == crew.host.place(3).features).all()

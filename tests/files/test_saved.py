@@ -12,6 +12,7 @@ from tests.saved_designs import FILES, changed, document_of, path_of
 # The optimal values from theory, but for the moon's, which is from a column-generation search.
 VALUES = {
     "budget": 2.0,  # the largest variance on [0, 3] with a mean of at most 1
+    "half_line": (4 / 27) ** (1 / 3) / 36,  # a quadratic on a range of half-width 1/6
     "interval": 15 / 32,  # the weights 1/4, 1/2, 1/4 give a mean variance of 32/15
     "levels": 2500 ** (1 / 3),  # the corners: the variances are 1 and 50²
     "mixture": 100**2 / 3,

@@ -100,6 +100,17 @@ def test_held_points_get_the_weights_of_the_optimum_and_a_missing_one_joins():
     assert heavy.weights == pytest.approx(1 / 3, abs=1e-4)
 
 
+@pytest.mark.parametrize(("corners", "free"), [(3, 1), (4, 3)])
+def test_the_polish_counts_the_directions_in_which_a_design_can_move(corners, free):
+    """k points of a circle have 2k unknowns, and the best design for a plane fixes five moments."""
+    merit, _ = begun(jd.Problem(jd.Space(["x", "y"], ["x^2 + y^2 == 1"]), 1))
+    angles = 2 * np.pi * np.arange(corners) / corners + 0.3
+    z = merit.instance.domain.frame.inward(np.c_[np.cos(angles), np.sin(angles)])
+    guess = Christoffel(np.eye(3), np.zeros(0))
+    design = polish(merit.instance, Support.on_part(0, z, 1 / corners), guess, Budget())
+    assert (design.support.size, design.nullity) == (corners, free)
+
+
 def test_a_singular_start_has_no_value():
     merit, start = begun(jd.Problem(SQUARE, ["1", "x", "y"]))
     assert polish_crowd(merit, start._replace(points=0 * start.points), 1e-9, Budget())[1] is None
@@ -142,9 +153,9 @@ def test_a_group_is_that_of_the_space_the_model_and_the_criterion(problem, order
         assert orbits.value(group.folded(support)).merit == pytest.approx(whole, abs=1e-10)
 
 
-@pytest.mark.parametrize("distance", [3e-3, 2e-2])
-def test_many_points_are_merged_as_few_would_be(distance):
-    merit, _ = begun(jd.Problem(SQUARE, 4))
+@pytest.mark.parametrize(("degree", "distance"), [(4, 3e-3), (4, 2e-2), (13, 2e-2)])
+def test_many_points_are_merged_as_few_would_be(degree, distance):
+    merit, _ = begun(jd.Problem(SQUARE, degree))
     grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 20)] * 2), axis=2).reshape(-1, 2)
     noise = 1e-5 * np.random.default_rng(0).normal(size=(3 * len(grid), 2))
     copies = Support.on_part(0, np.r_[grid, np.tile(grid, (3, 1)) + noise], 1.0)

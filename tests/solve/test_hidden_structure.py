@@ -120,9 +120,9 @@ def test_a_constraint_that_repeats_an_equality_up_to_rounding_takes_nothing_away
     constraints, value
 ):
     model = 1 if "==" in constraints[0] else ["1", "x"]  # Only equalities drop terms.
-    assert_proved(
-        jd.Problem(jd.Space({"x": (-2, 2), "y": LINE}, constraints), model).solve(), value
-    )
+    design = jd.Problem(jd.Space({"x": (-2, 2), "y": LINE}, constraints), model).solve()
+    assert_proved(design, value)
+    assert design.upper_bound >= value
 
 
 @pytest.mark.parametrize("count", [7, 30])

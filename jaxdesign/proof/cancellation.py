@@ -1,0 +1,61 @@
+"""What rounding hides of an identity whose inequalities cancel, found in exact arithmetic.
+
+A g that nearly repeats an equality h is far smaller on the variety than its terms are, and its σ is
+as much larger. The rounding of its coefficients, and a node's last bit across the variety, then
+move the identity by more than any evaluation along the variety can show. On the variety itself,
+
+    g(z − ∇h⁺·h(z)) = g(z) − ∇g·∇h⁺·h(z),      up to the square of a rounding.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from jaxdesign.algebra.exact import fixed
+from jaxdesign.algebra.polynomials import Frame
+from jaxdesign.geometry.multipliers import Multiplier, factor_values
+from jaxdesign.geometry.piece import Piece
+from jaxdesign.proof.inequality import EPSILON
+
+# Of the largest singular value of the equalities' gradients: no move divides by less.
+_FLAT = 1e-7
+
+
+def hidden_misfit(
+    piece: Piece,
+    terms: list[tuple[Multiplier, np.ndarray]],
+    noise: float,
+    nodes: np.ndarray,
+    v: np.ndarray,
+) -> np.ndarray:
+    """By how much floats overstate Σ gⱼ·‖v·Fⱼ‖² at the nodes, wherever that could be `noise`.
+
+    `terms` has each gⱼ with its Fⱼ, and `v` the values of the basis.
+    """
+    g, m = factor_values(piece.region, nodes), len(piece.inequalities)
+    slopes = np.zeros(g.shape)  # of the sum in each factor
+    for multiplier, square in terms:
+        sigma = ((v[:, : len(square)] @ square) ** 2).sum(1)
+        for place, j in enumerate(multiplier):
+            slopes[:, j] += sigma * g[:, multiplier[:place] + multiplier[place + 1 :]].prod(1)
+    stack, local = piece.region.constraints, piece.region.frame.inward(nodes)
+    sizes = stack.monomials(np.abs(local)) @ np.abs(stack.coefficients[:, :m])
+    most = EPSILON / 2 * (np.abs(slopes[:, :m]) * sizes).sum(1)
+    hidden, rows = np.zeros(len(v)), np.flatnonzero(most > noise)
+    if len(rows):
+        errors = g[rows, :m] - _exact_inequalities(piece, nodes[rows])
+        hidden[rows] = (slopes[rows, :m] * errors).sum(1)
+    return hidden
+
+
+def _exact_inequalities(piece: Piece, z: np.ndarray) -> np.ndarray:
+    """Their values (ℓ, m) at the nearest points of the exact variety, on the region's scale."""
+    box, local, m = piece.enclosure, piece.region.frame.inward(z), len(piece.inequalities)
+    points = [dict(enumerate(map(Fraction, point))) for point in local.tolist()]
+    values = np.zeros((len(z), len(piece.region.equality)))
+    for row, terms in enumerate(map(Frame.around(box.low, box.high).shift, piece.polynomials)):
+        size = max(map(abs, terms.values()), default=1)
+        values[:, row] = [sum(fixed(terms, point).values()) / size for point in points]
+    gradients = piece.region.constraints.gradients(local)
+    moves = np.linalg.pinv(gradients[:, m:], rtol=_FLAT) @ values[:, m:, None]
+    return values[:, :m] - (gradients[:, :m] @ moves)[..., 0]
