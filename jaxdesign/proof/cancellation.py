@@ -15,7 +15,7 @@ from jaxdesign.algebra.exact import fixed
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.geometry.multipliers import Multiplier, factor_values
 from jaxdesign.geometry.piece import Piece
-from jaxdesign.proof.inequality import EPSILON
+from jaxdesign.proof.inequality import CAUTION, EPSILON
 
 # Of the largest singular value of the equalities' gradients: no move divides by less.
 _FLAT = 1e-7
@@ -42,7 +42,8 @@ def hidden_misfit(
     sizes = stack.monomials(np.abs(local)) @ np.abs(stack.coefficients[:, :m])
     most = EPSILON / 2 * (np.abs(slopes[:, :m]) * sizes).sum(1)
     hidden, rows = np.zeros(len(v)), np.flatnonzero(most > noise)
-    if len(rows):
+    # Within the caution on the noise, even this worst case is allowed for already.
+    if np.sqrt(np.mean(most**2)) > CAUTION * noise:
         errors = g[rows, :m] - _exact_inequalities(piece, nodes[rows])
         hidden[rows] = (slopes[rows, :m] * errors).sum(1)
     return hidden
