@@ -26,7 +26,7 @@ class State:
 
     design: Polished | None = None
     origin: Recovered | None = None
-    looks_optimal: bool = False  # no sensitivity above 1 was found
+    headroom: float = np.inf  # about what more points could add to log φ, if that is known
     tried_nie: bool = False
     estimates: tuple[float, ...] = ()  # of the orders left behind
     # At the present order:
@@ -41,6 +41,11 @@ class State:
     def support(self) -> Support | None:
         """That of the design, if it has a value."""
         return self.design.support if self.design and self.log_value > -np.inf else None
+
+    @property
+    def looks_optimal(self) -> bool:
+        """Whether the search found no points that are worth adding."""
+        return self.headroom < np.inf
 
     def gap(self, attempt: Attempt) -> float:
         return attempt.estimate - self.log_value
@@ -63,9 +68,12 @@ class State:
 def improve(orders: Orders, attempt: Attempt, state: State) -> State:
     """Recover again if the design is short, and the iterate is better than it was last time."""
     if state.falls_short(orders, attempt):
+        # Points that could not close a wider gap may close this one.
+        if orders.slack + attempt.residual / 2 < state.gap(attempt) < state.headroom < np.inf:
+            state = replace(state, headroom=np.inf, recovery_residual=np.inf)
         # Cells find whatever a closer look would.
         if not (state.doubted or orders.divides_early) and state.has_stalled(attempt):
-            state = replace(state, looks_optimal=False, doubted=True, recovery_residual=np.inf)
+            state = replace(state, headroom=np.inf, doubted=True, recovery_residual=np.inf)
         if attempt.residual < state.recovery_residual / 3:
             state = replace(state, recovery_residual=attempt.residual)
             for method in (_by_atoms, _by_search, _by_completion, _by_nie):
@@ -114,10 +122,10 @@ def _by_completion(orders: Orders, attempt: Attempt, state: State) -> State:
         return state
     goal = _goal(orders, attempt, state.design.support)
     with orders.clock("polish"):
-        design, looks_optimal = complete(
+        design, headroom = complete(
             orders.hierarchy, state.design, goal, _SLACK, orders.budget, orders.effort
         )
-    return replace(state, design=design, looks_optimal=looks_optimal)
+    return replace(state, design=design, headroom=headroom)
 
 
 def _goal(orders: Orders, attempt: Attempt, support: Support) -> float:
@@ -157,5 +165,5 @@ def _offered(orders: Orders, attempt: Attempt, state: State, found: Recovered) -
     # Even a design that misses the means can be completed, if it has a polynomial.
     useless = state.design is None or not (state.support or state.design.christoffel)
     if useless or design.log_value > state.log_value + _SLACK**2:
-        return replace(state, design=design, origin=found, looks_optimal=False)
+        return replace(state, design=design, origin=found, headroom=np.inf)
     return state

@@ -28,6 +28,7 @@ _PATIENCE = 9
 _GAP, _LOSS = 0.5, 0.15
 _FEW, _SPARE = 3, 30  # points for each term, and besides
 _UNFINISHED = 0.02  # how far a rough ascent may end below its maximum
+_MOST_GAIN = 30.0  # of log φ, over the squared excess of the maxima that join
 _WHOLE = 0.995  # of the tolerance, but for rounding
 _CREEP = 0.01  # of the tolerance: a large design that gains less will never close a gap
 
@@ -40,28 +41,31 @@ def patience(instance: Instance) -> float:
 
 def complete(
     survey: Survey, design: Polished, goal: float, slack: float, budget: Budget, stop: float
-) -> tuple[Polished, bool]:
+) -> tuple[Polished, float]:
     """Add points until log φ reaches the goal, or the work reaches `stop`.
 
-    It also ends, and returns True, when no maximum stands above 1 + slack, which by the equivalence
-    theorem looks optimal, or when those that do are of no help.
+    Also return about how much more log φ could gain, or inf if that is not known. It is 0 when no
+    maximum stands above 1 + slack, as at an optimum, or when those that do are of no help.
     """
     for _ in range(_ROUNDS):
         spent = budget.expired or budget.work > stop
-        if (
-            spent
-            or (design.log_value >= goal and not design.is_unfinished)
-            or not design.christoffel
-        ):
+        reached = design.log_value >= goal and not design.is_unfinished
+        if spent or reached or not design.christoffel:
             break
         fresh = _lacking(survey, design, slack, budget)
-        if not (fresh.size or design.is_unfinished):
-            return design, True
+        excesses = design.christoffel(survey.instance, fresh.points) - 1
+        excess = excesses.max(initial=0.0)
+        # With the highest maximum at 1 + e, log φ can gain e at most, and usually gains about e².
+        futile = excess < goal - design.log_value < np.inf and excess**2 < _LOSS * budget.tolerance
+        costly = is_large(survey.instance, design.support)
+        if not design.is_unfinished and (not fresh.size or (futile and costly)):
+            # A point that stands just off its maximum gains its weight times the excess.
+            return design, _MOST_GAIN * excess**2 + excesses.sum() / design.support.size
         better = mended(survey, design, fresh, budget, goal)
         if better is None or better.generated:
-            return better or design, True
+            return better or design, 0.0
         design = better
-    return design, False
+    return design, np.inf
 
 
 def _lacking(survey: Survey, design: Polished, slack: float, budget: Budget) -> Support:

@@ -13,10 +13,11 @@ from jaxdesign.geometry.walls import Walls
 from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.options import Options
 from jaxdesign.recovery import lbfgs, peaks, rounds
+from jaxdesign.recovery.completion import complete
 from jaxdesign.recovery.crowd import polish_crowd
 from jaxdesign.recovery.landscape import Landscape
 from jaxdesign.recovery.orbits import Group, in_products
-from jaxdesign.recovery.polish import polish
+from jaxdesign.recovery.polish import Polished, polish
 from jaxdesign.recovery.quadratic import Merit
 from jaxdesign.recovery.recover import draw_starts
 from jaxdesign.recovery.support import Support
@@ -109,6 +110,20 @@ def test_the_polish_counts_the_directions_in_which_a_design_can_move(corners, fr
     guess = Christoffel(np.eye(3), np.zeros(0))
     design = polish(merit.instance, Support.on_part(0, z, 1 / corners), guess, Budget())
     assert (design.support.size, design.nullity) == (corners, free)
+
+
+def test_a_large_design_is_completed_only_if_that_can_reach_the_goal(monkeypatch):
+    """A quadratic on a line, with its middle point a little off."""
+    monkeypatch.setattr("jaxdesign.recovery.polish._LARGE", 0)
+    survey = survey_for(jd.Problem(jd.Space({"x": (-1, 1)}), 2)._source(None), Options())
+    instance, best = survey.instance, np.log(4 / 27) / 3
+    support = Support.on_part(0, np.array([[-1.0], [0.02], [1.0]]), 1 / 3)
+    own = instance.criterion.expand(instance.rows(support.points, support.weights), 0.0).root
+    design = Polished.score(instance, support)._replace(christoffel=Christoffel(own, np.zeros(0)))
+    same, headroom = complete(survey, design, best + 1, 1e-7, Budget(tolerance=1e-3), np.inf)
+    assert same is design and best - design.log_value < headroom < np.inf
+    better, _ = complete(survey, design, best - 1e-5, 1e-7, Budget(tolerance=1e-3), np.inf)
+    assert design.log_value < best - 1e-4 < better.log_value
 
 
 def test_a_singular_start_has_no_value():
