@@ -34,6 +34,7 @@ class Relay:
             self._interior = InteriorRun(program, conic, w, budget)
             seconds = head_start * TYPICAL_STEPS * self._interior.seconds
             self._switch = ROUND * round(seconds / self._admm.seconds / ROUND)
+            self._admm.expect(self._switch)
         self._latest: Solution | None = None
 
     @property

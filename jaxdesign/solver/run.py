@@ -97,9 +97,9 @@ class Run:
         self._cost = program.operator.seconds
         stacks = len(jax.tree.leaves(program.operator.apply(w)[:2]))
         compilation = _COMPILATION * max(stacks / _STACKS, 1)
-        on_host = ROUND * int(compilation / (self._cost + _INTERPRETING) / ROUND)
         direct = isinstance(program.operator.normal, Inverse)
-        self._on_host = on_host if direct and on_host >= _FEWEST_ON_HOST else 0
+        self._affordable = direct * ROUND * int(compilation / self.seconds / ROUND)  # on the host
+        self._on_host = self._affordable if self._affordable >= _FEWEST_ON_HOST else 0
         self._limit = budget.max_iterations or limit
         self.iterations = 0
 
@@ -111,6 +111,11 @@ class Run:
     def seconds(self) -> float:
         """The nominal cost of an iteration."""
         return self._cost + _INTERPRETING
+
+    def expect(self, iterations: int) -> None:
+        """It will probably be relieved after so many, and needs no compilation for those."""
+        if 0 < iterations <= self._affordable:
+            self._on_host = self._affordable
 
     def move(self, w: np.ndarray) -> None:
         """Go on from these unknowns, keeping the duals."""
