@@ -1,4 +1,4 @@
-"""What rounding hides of an identity whose inequalities cancel, found in exact arithmetic.
+"""Inequalities whose terms cancel: how much that matters, and their values in exact arithmetic.
 
 A g that nearly repeats an equality h is far smaller on the variety than its terms are, and its σ is
 as much larger. The rounding of its coefficients, and a node's last bit across the variety, then
@@ -15,20 +15,16 @@ from jaxdesign.algebra.exact import fixed
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.geometry.multipliers import Multiplier, factor_values
 from jaxdesign.geometry.piece import Piece
-from jaxdesign.proof.inequality import CAUTION, EPSILON
+from jaxdesign.proof.inequality import EPSILON
 
 # Of the largest singular value of the equalities' gradients: no move divides by less.
 _FLAT = 1e-7
 
 
-def hidden_misfit(
-    piece: Piece,
-    terms: list[tuple[Multiplier, np.ndarray]],
-    noise: float,
-    nodes: np.ndarray,
-    v: np.ndarray,
+def worst_rounding(
+    piece: Piece, terms: list[tuple[Multiplier, np.ndarray]], nodes: np.ndarray, v: np.ndarray
 ) -> np.ndarray:
-    """By how much floats overstate Σ gⱼ·‖v·Fⱼ‖² at the nodes, wherever that could be `noise`.
+    """How far the rounding of the gⱼ can move Σ gⱼ·‖v·Fⱼ‖² at each node.
 
     `terms` has each gⱼ with its Fⱼ, and `v` the values of the basis.
     """
@@ -40,16 +36,10 @@ def hidden_misfit(
             slopes[:, j] += sigma * g[:, multiplier[:place] + multiplier[place + 1 :]].prod(1)
     stack, local = piece.region.constraints, piece.region.frame.inward(nodes)
     sizes = stack.monomials(np.abs(local)) @ np.abs(stack.coefficients[:, :m])
-    most = EPSILON / 2 * (np.abs(slopes[:, :m]) * sizes).sum(1)
-    hidden, rows = np.zeros(len(v)), np.flatnonzero(most > noise)
-    # Within the caution on the noise, even this worst case is allowed for already.
-    if np.sqrt(np.mean(most**2)) > CAUTION * noise:
-        errors = g[rows, :m] - _exact_inequalities(piece, nodes[rows])
-        hidden[rows] = (slopes[rows, :m] * errors).sum(1)
-    return hidden
+    return EPSILON / 2 * (np.abs(slopes[:, :m]) * sizes).sum(1)
 
 
-def _exact_inequalities(piece: Piece, z: np.ndarray) -> np.ndarray:
+def exact_inequalities(piece: Piece, z: np.ndarray) -> np.ndarray:
     """Their values (ℓ, m) at the nearest points of the exact variety, on the region's scale."""
     box, local, m = piece.enclosure, piece.region.frame.inward(z), len(piece.inequalities)
     points = [dict(enumerate(map(Fraction, point))) for point in local.tolist()]

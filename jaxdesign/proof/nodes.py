@@ -6,7 +6,6 @@ holds at nodes that determine every polynomial of that degree on the part's vari
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +18,15 @@ from jaxdesign.geometry.multipliers import Multiplier, factor_values, half_degre
 from jaxdesign.geometry.piece import Piece
 from jaxdesign.geometry.projection import onto_variety
 from jaxdesign.model.instance import Instance
-from jaxdesign.proof.cancellation import hidden_misfit
+from jaxdesign.proof.cancellation import exact_inequalities, worst_rounding
 from jaxdesign.proof.inequality import CAUTION, EPSILON, UNDERFLOW, Inequality
 
 # How far a node may lie from the variety.
 _ON_VARIETY = 1e-11
 # Between the nodes the identity holds to rounding, times their Lebesgue constant.
 _OTHER_POINTS, _SAME_IDENTITY = 200, 1e-8
+# Inequalities that can be off by this share of the identity's terms are always evaluated exactly.
+_CANCELLED = 1e-11
 
 
 @dataclass(frozen=True)
@@ -95,11 +96,14 @@ class _Identity(NamedTuple):
     basis: Basis
     first: np.ndarray  # σ₀'s Gram matrix
     squares: list[tuple[Multiplier, np.ndarray]]  # each gⱼ, with Fⱼ for σⱼ = ‖v·Fⱼ‖²
+    exact: bool = False  # whether the inequalities are evaluated in exact arithmetic
 
     def sides(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The basis at unit length, and on that scale the misfit and the size of the terms."""
         inequality, v, g = self.inequality, self.basis(z), factor_values(self.piece.region, z)
         instance, level = inequality.instance, inequality.level
+        if self.exact:
+            g[:, : len(self.piece.inequalities)] = exact_inequalities(self.piece, z)
         terms = [((instance.regressors(z) @ inequality.root) ** 2).sum(1)]
         terms.append(((v @ self.first) * v).sum(1))
         terms += list((instance.means.polynomials.values(z) * inequality.multipliers).T)
@@ -108,6 +112,19 @@ class _Identity(NamedTuple):
         scale = (v**2).sum(1)
         size = abs(level) + np.abs(terms).sum(0)
         return v / np.sqrt(scale)[:, None], (level - np.sum(terms, 0)) / scale, size / scale
+
+    def measured(self, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The `sides` at the nodes, the misfit's rounding, and the basis one bit away.
+
+        The misfit is nearly the zero polynomial, so a second evaluation there differs from the
+        first by rounding alone.
+        """
+        v, misfit, size = self.sides(nodes)
+        nudged, other, _ = self.sides(np.nextafter(nodes, np.inf))
+        region = self.piece.region
+        off = np.abs(region.distances(nodes)[0][:, region.equality]).max(axis=1, initial=0.0)
+        noise = np.abs(other - misfit) + size * (EPSILON + off * self.basis.degree**2)
+        return v, misfit, size, noise, nudged
 
 
 def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
@@ -119,27 +136,21 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
     first, *others = ((gram + gram.T) / 2 for gram in proof.grams)
     squares = list(zip(proof.multipliers[1:], map(psd_root, others), strict=True))
     identity = _Identity(inequality, piece, proof.basis, first, squares)
-    v, misfit, size = identity.sides(proof.nodes)
+    v, misfit, size, noise, nudged = identity.measured(proof.nodes)
     kernel, moved = (v @ v.T) ** 2, 0.0
     if (factor := _cholesky(kernel, 0.0)) is None:
         return False
-    # The misfit is nearly the zero polynomial, so a second evaluation one bit away differs from
-    # the first by rounding alone.
-    nudged, other, _ = identity.sides(np.nextafter(proof.nodes, np.inf))
-    noise = np.abs(other - misfit) + EPSILON * size
-    off = np.abs(piece.region.distances(proof.nodes)[0][:, piece.region.equality])
-    noise += off.max(axis=1, initial=0.0) * size * proof.basis.degree**2
-    hidden_at = partial(hidden_misfit, piece, squares, np.sqrt(np.mean(noise**2)))
-    if (hidden := hidden_at(proof.nodes, v)).any():
-        identity = identity._replace(first=_with_values(first, v, hidden))
-        misfit = identity.sides(proof.nodes)[1] + hidden
+    allowed = min(CAUTION * np.linalg.norm(noise), _CANCELLED * np.linalg.norm(size))
+    if np.linalg.norm(worst_rounding(piece, squares, proof.nodes, v)) > allowed:
+        identity = identity._replace(exact=True)
+        identity = identity._replace(first=_with_values(first, v, identity.sides(proof.nodes)[1]))
+        v, misfit, size, noise, nudged = identity.measured(proof.nodes)
     correction = (v.T * sl.lapack.dpotrs(factor, misfit, lower=1)[0]) @ v
     noise += np.abs(((v @ correction) * v).sum(1) - misfit)
 
     def left_at(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As `sides`, with the size of the misfit that the correction leaves."""
         own, misfit, size = identity.sides(z)
-        misfit += hidden_at(z, own) if hidden.any() else 0.0
         return own, np.abs(((own @ correction) * own).sum(1) - misfit), size
 
     if piece.region.is_curved:
