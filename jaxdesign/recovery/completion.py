@@ -27,6 +27,8 @@ _PATIENCE = 9
 # Shares of the tolerance: the gap of column generation, and the price of a shorter support.
 _GAP, _LOSS = 0.5, 0.15
 _FEW, _SPARE = 3, 30  # points for each term, and besides
+# Nominal seconds. Rounds that have taken this long are creeping along a ridge, and have stalled.
+_CREEPING = 1.5
 _UNFINISHED = 0.02  # how far a rough ascent may end below its maximum
 _MOST_GAIN = 30.0  # of log φ, over the squared excess of the maxima that join
 _WHOLE = 0.995  # of the tolerance, but for rounding
@@ -47,6 +49,7 @@ def complete(
     Also return about how much more log φ could gain, or inf if that is not known. It is 0 when no
     maximum stands above 1 + slack, as at an optimum, or when those that do are of no help.
     """
+    begun = budget.work
     for _ in range(_ROUNDS):
         spent = budget.expired or budget.work > stop
         reached = design.log_value >= goal and not design.is_unfinished
@@ -61,6 +64,8 @@ def complete(
         if not design.is_unfinished and (not fresh.size or (futile and costly)):
             # A point that stands just off its maximum gains its weight times the excess.
             return design, _MOST_GAIN * excess**2 + excesses.sum() / design.support.size
+        if budget.work > begun + _CREEPING and patience(survey.instance) < np.inf:
+            design = design._replace(stalled=True)
         better = mended(survey, design, fresh, budget, goal)
         if better is None or better.generated:
             return better or design, 0.0
