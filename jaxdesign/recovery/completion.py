@@ -55,8 +55,7 @@ def complete(
         reached = design.log_value >= goal and not design.is_unfinished
         if spent or reached or not design.christoffel:
             break
-        fresh = _lacking(survey, design, slack, budget)
-        excesses = design.christoffel(survey.instance, fresh.points) - 1
+        fresh, excesses = _lacking(survey, design, slack, budget)
         excess = excesses.max(initial=0.0)
         # With the highest maximum at 1 + e, log φ can gain e at most, and usually gains about e².
         futile = excess < goal - design.log_value < np.inf and excess**2 < _LOSS * budget.tolerance
@@ -73,8 +72,10 @@ def complete(
     return design, np.inf
 
 
-def _lacking(survey: Survey, design: Polished, slack: float, budget: Budget) -> Support:
-    """The maxima of the design's polynomial that stand above 1 + slack."""
+def _lacking(
+    survey: Survey, design: Polished, slack: float, budget: Budget
+) -> tuple[Support, np.ndarray]:
+    """The maxima of the design's polynomial that stand above 1 + slack, and how far above 1."""
     instance, polynomial = survey.instance, design.christoffel
     assert polynomial
     starts = draw_starts(survey, design.support)
@@ -84,7 +85,8 @@ def _lacking(survey: Survey, design: Polished, slack: float, budget: Budget) -> 
         near = found.take(heights > 1 - _UNFINISHED)
         others = Support.join([design.support, near]).merged(instance, SAME_MAXIMUM)
         found, heights = summits(instance, polynomial, others.take(others.weights == 0))
-    return found.take(heights > 1 + slack)
+    high = heights > 1 + slack
+    return found.take(high), heights[high] - 1
 
 
 def mended(

@@ -15,7 +15,9 @@ from jaxdesign.solver.run import Budget
 CONVERGED = 1e-15
 # Levenberg-Marquardt damping. Past _MOST_EXACT the Hessian gives way to its concave stand-in.
 _LEAST, _NEARLY_NEWTON, _FIRST, _MOST_EXACT, _MOST = 1e-12, 1e-6, 1e-2, 0.05, 1e4
-_MOST_WORK = 15.0  # nominal seconds
+# Nominal seconds: of all the steps; of a search along a line that fails; and those that try the
+# patience as much as a poor step does, since good steps too can creep along a ridge.
+_MOST_WORK, _FAILED_SEARCH, _TIRESOME = 15.0, 5e-3, 0.08
 _IDLE_STEPS = 3
 _POOR = 0.05  # of its first-order promise. A Newton step near a maximum gains half.
 _OUT_OF_REACH = 10.0  # times the promise of a good step. All later ones gain less than that.
@@ -54,21 +56,22 @@ def maximise(
 ) -> Maximum:
     """Take steps until one promises less than `enough`, or `patience` of them have been poor.
 
-    It also ends once the merit is seen to stay below the `floor`.
+    Work counts against the patience too. It also ends once the merit is seen to stay below `floor`.
     """
-    damping, idle, poor = _NEARLY_NEWTON if warm else _FIRST, 0, 0
+    damping, idle, poor = _NEARLY_NEWTON if warm else _FIRST, 0, 0.0
     value, model = merit(support), None
     stop = budget.work + _MOST_WORK
     for _ in range(steps):
         if value is None or budget.expired or budget.work > stop or poor >= patience:
             break
-        step = _advance(merit, support, value, damping, budget)
-        if step is None:
+        before = budget.work
+        if (step := _advance(merit, support, value, damping, budget)) is None:
             break
         # Steps that gain nothing end it too: the maximum is at a corner that the model misses.
         idle = idle + 1 if step.value.merit - value.merit <= noise(value) else 0
         kept = step.whole and step.value.merit - value.merit >= _POOR * step.gain - noise(value)
-        support, value, model, poor = *step[:3], poor + (not kept)
+        support, value, model = step[:3]
+        poor += max(not kept, (budget.work - before) / _TIRESOME)
         if kept and step.exact and value.merit + _OUT_OF_REACH * step.gain < floor:
             break
         newton = step.exact and step.damping <= _NEARLY_NEWTON
@@ -109,6 +112,7 @@ def _advance(
             if found.value is not None:
                 gain = float(model.gradient @ step)
                 return _Step(found.support, found.value, model, gain, used, exact, found.whole)
+            budget.work += _FAILED_SEARCH
             if blocked.any():
                 stuck = stuck | blocked
                 break
