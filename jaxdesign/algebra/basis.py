@@ -97,7 +97,7 @@ class Basis(NamedTuple):
         u = self.linear.T @ (z - self.mean).T
         layers = [xp.ones_like(z.T[:1]), u]
         for step in self.steps:
-            products = (u[:, None] * layers[-1]).reshape(len(u) * len(layers[-1]), len(z))
+            products = _products(u.T, layers[-1].T).T
             layers.append(step.T @ xp.concatenate([products, layers[-1], layers[-2]]))
         return xp.concatenate(layers).T
 
@@ -133,7 +133,8 @@ def coefficients(values: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _products(u: Any, layer: Any) -> Any:
-    return (u[:, :, None] * layer[:, None, :]).reshape(len(u), u.shape[1] * layer.shape[1])
+    """The columns of u ⊗ layer. Each is contiguous if those of the factors are."""
+    return (u.T[:, None] * layer.T).reshape(u.shape[1] * layer.shape[1], len(u)).T
 
 
 def _lanczos(products: np.ndarray, known: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray]:

@@ -66,6 +66,11 @@ def substitute(poly: Poly, axis: int, numerator: Poly, denominator: int = 1) -> 
     return total
 
 
+def largest(polynomial: Mapping[Any, Any]) -> Any:
+    """The size of the largest coefficient, to divide by; 1 if there is none."""
+    return max(map(abs, polynomial.values()), default=1)
+
+
 def degree_of(terms: Terms) -> int:
     return max(map(sum, terms), default=0)
 

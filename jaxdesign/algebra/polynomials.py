@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxdesign.algebra.exact import shifted
+from jaxdesign.algebra.exact import largest, shifted
 from jaxdesign.algebra.groups import axes_of
 from jaxdesign.spec.polynomial import Terms
 
@@ -66,7 +66,7 @@ class Polynomials(NamedTuple):
         position, factors, slopes = _monomials(frozenset().union(*polynomials), n)
         coefficients = np.zeros((len(position), len(polynomials)))
         for column, terms in enumerate(polynomials):
-            size = max(map(abs, terms.values()), default=1) if unit else 1
+            size = largest(terms) if unit else 1
             top, bottom = size.as_integer_ratio()
             for exponent, coefficient in terms.items():
                 # Integers divide to the nearest float, with no fraction to reduce first.

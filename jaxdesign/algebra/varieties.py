@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxdesign.algebra.exact import degree_of, monomial, product, substituted
+from jaxdesign.algebra.exact import degree_of, largest, monomial, product, substituted
 from jaxdesign.algebra.groups import axes_of, restricted
 from jaxdesign.algebra.polynomials import graded
 from jaxdesign.spec.polynomial import Terms
@@ -82,7 +82,7 @@ def _monic(terms: Terms) -> Terms:
 
 def _rank(quadric: Terms) -> int:
     """At most the rank of the symmetric matrix Q with quadric = (x, 1)ᵀ Q (x, 1)."""
-    matrix, size = np.zeros((len(next(iter(quadric))) + 1,) * 2), max(map(abs, quadric.values()))
+    matrix, size = np.zeros((len(next(iter(quadric))) + 1,) * 2), largest(quadric)
     for exponent, coefficient in quadric.items():
         i, j, *_ = *monomial(exponent), -1, -1
         matrix[i, j] = coefficient / size

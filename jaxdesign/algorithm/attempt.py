@@ -49,6 +49,7 @@ class Attempt:
         self.steered_to: Support | None = None
         self.after_stretch: Callable[[Attempt], None] | None = None
         self._provable: float | None = None
+        self._atoms: Atoms | None = None
 
     @property
     def finished(self) -> bool:
@@ -82,7 +83,7 @@ class Attempt:
         self.broken = not mass > 0
         if not self.broken:
             self.solution, self.residual = solution, float(solution.residual)
-            self.identity, self._provable = self._prover.read(solution), None
+            self.identity, self._provable, self._atoms = self._prover.read(solution), None, None
             self.estimate = log_estimate(self.relaxation.instance, *self.identity[:2])
             if self.after_stretch:
                 self.after_stretch(self)
@@ -99,9 +100,11 @@ class Attempt:
         """The rank test on step one's own moments, which only the node form grades by degree."""
         if not isinstance(self.relaxation, NodeRelaxation):
             return Atoms((), False, None)
-        with self._clock("recovery"):
-            least = self.relaxation.instance.degree
-            return extract(self.relaxation, self.solution.w, self.residual, least)
+        if self._atoms is None:
+            with self._clock("recovery"):
+                least = self.relaxation.instance.degree
+                self._atoms = extract(self.relaxation, self.solution.w, self.residual, least)
+        return self._atoms
 
     def target(self) -> Target:
         return Target(self.relaxation, self.solution.w, Christoffel.scaled(*self.identity[:3]))

@@ -112,20 +112,12 @@ def _rough_design(orders: Orders, attempt: Attempt, design: Polished | None) -> 
     survey, budget = orders.hierarchy, orders.budget
     if len(survey.instance.regressors) > _MOST_TERMS or not attempt.usable or budget.expired:
         return design
-    stop, target = budget.work + _DESIGN_WORK, attempt.target()
-    brief = replace(budget, most_work=stop)
-    goal = attempt.estimate - _POINT / 2
-    if design is None:
-        design = polish(
-            survey.instance,
-            by_search(survey, target, brief)[0].support,
-            target.christoffel,
-            brief,
-            patience=patience(survey.instance),
-            goal=goal,
-        )
-    design = complete(survey, design, goal, _POINT / 10, brief, stop)[0]
-    budget.work = brief.work
+    instance, target, goal = survey.instance, attempt.target(), attempt.estimate - _POINT / 2
+    with budget.lent(_DESIGN_WORK) as brief:
+        if design is None:
+            start, guess = by_search(survey, target, brief)[0].support, target.christoffel
+            design = polish(instance, start, guess, brief, patience=patience(instance), goal=goal)
+        design = complete(survey, design, goal, _POINT / 10, brief, brief.most_work)[0]
     return design if design.log_value > -np.inf else None
 
 

@@ -42,10 +42,9 @@ def run(orders: Orders, state: State) -> State:
             ripe = _is_ripe(orders, attempt) and not loose
             if ripe and orders.ledger.try_to_certify(attempt, state.log_value):
                 return state
+            # The cells may take all the time that is left.
             if loose and orders.options.time_limit is not None and not attempt.run.is_first_order:
-                orders.ledger.improve_bound(
-                    attempt
-                )  # The cells may take all the time that is left.
+                orders.ledger.improve_bound(attempt)
             for _ in range(3):  # A good turn earns another.
                 state = divide(orders, state, _turn(orders, attempt, state, loose))
                 if orders.ledger.proves(state.log_value):
@@ -91,6 +90,8 @@ def _last_word(orders: Orders, state: State, latest: Attempt | None = None) -> S
 
 
 def _begin(orders: Orders, attempt: Attempt, state: State) -> None:
+    if attempt.usable:  # An opening comes solved.
+        return
     if attempt.approximates and state.support is not None:
         attempt.steer(state.support)
     attempt.advance(_ROUGH, LOOK_EVERY)

@@ -113,6 +113,8 @@ class Ledger:
 
     def try_to_certify(self, attempt: Attempt, log_value: float) -> bool:
         """Certify the value, if the iterate is accurate enough for that."""
+        if self.proves(log_value):
+            return True
         return attempt.provable() - log_value <= self.slack and self.certify(attempt, log_value)
 
     def refutes_means(self, attempt: Attempt) -> bool:

@@ -9,6 +9,8 @@ from jaxdesign.algorithm.feasibility import check_relaxation
 from jaxdesign.algorithm.ledger import Ledger
 from jaxdesign.options import Options
 from jaxdesign.relaxation.hierarchy import Hierarchy
+from jaxdesign.relaxation.node_hierarchy import NodeHierarchy
+from jaxdesign.relaxation.objective import splits
 from jaxdesign.runtime import Stopwatch, scale_up, strength
 from jaxdesign.solver.run import Budget
 
@@ -26,6 +28,9 @@ _FEWEST_ITERATIONS = 100
 _UNCONVERGED = 1e-3
 _SETTLED = 1e-6  # the residual below which an iterate shows whether required means can be met
 _HEAD_START = 1.0  # ADMM's at the first order, as a share of the interior method's whole cost
+# In the plane this δ is usually tight, and its moments are flat at that residual. If it costs no
+# more nominal seconds than the last figure, it is quicker than a search at the lowest order.
+_USUALLY_TIGHT, _FLAT, _CHEAP = 2, 1e-5, 0.2
 _KEPT = 4  # passed orders, in case the last one proves nothing
 _OVERTIME = 1.2  # of the effort, for getting a bound out of them
 
@@ -71,16 +76,10 @@ class Orders:
         )
 
     def __iter__(self) -> Iterator[Attempt]:
-        order: int | None = self._first_order()
         if self.options.time_limit is not None:
             self.ledger.fall_back()
-        while order is not None and self.ledger.has_time(order):
-            try:
-                attempt = self._attempt(order)
-            except np.linalg.LinAlgError:  # The cloud cannot tell so many polynomials apart.
-                return
-            if self.latest and self.budget.seconds_left <= 0:  # The set-up took what was left.
-                return
+        attempt = self._opening() or self._attempt(self._first_order(), _HEAD_START)
+        while attempt:
             self.latest = attempt
             yield attempt
             if attempt.usable:
@@ -90,7 +89,10 @@ class Orders:
             stopped = self.options.max_iterations and attempt.run.exhausted
             if stopped and attempt.residual > min(_UNCONVERGED, self.gap / 3):
                 return
-            order = self.next_order(order)
+            order = self.next_order(attempt.relaxation.order)
+            attempt = self._attempt(order) if order else None
+            if self.budget.seconds_left <= 0:  # The set-up took what was left.
+                return
 
     def next_order(self, order: int) -> int | None:
         """The order after this one, if it is allowed and affordable."""
@@ -148,6 +150,30 @@ class Orders:
             ):
                 return
 
+    def _opening(self) -> Attempt | None:
+        """A higher order to begin with, solved and proved; or None to begin with the lowest."""
+        order = self.hierarchy.instance.degree + _USUALLY_TIGHT
+        if not (self._opens_at(order) and (attempt := self._attempt(order))):
+            return None
+        residual = min(self.slack, _FLAT)
+        attempt.advance(residual, 1)  # If the interior method fails, ADMM is not to go on.
+        # On a thin region, rounding may spoil this order and spare the lowest.
+        if attempt.residual > residual:
+            return None
+        self.ledger.certify(attempt)
+        return attempt if self.ledger.bound.log_value - attempt.estimate <= self.slack else None
+
+    def _opens_at(self, order: int) -> bool:
+        hierarchy, instance = self.hierarchy, self.hierarchy.instance
+        interior = isinstance(hierarchy, NodeHierarchy) and splits(instance.criterion)
+        if self.options.delta is not None or self._admm_alone or not interior:
+            return False
+        # With a linear model, or with levels, the lowest order is as likely to be tight.
+        plain = instance.degree == 1 or any(piece.levels for piece in instance.domain.pieces)
+        if plain or self.dimension != 2 or not hierarchy.fits(order):
+            return False
+        return hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS) <= _CHEAP
+
     def _first_order(self) -> int:
         instance = self.hierarchy.instance
         delta = self.options.delta
@@ -164,22 +190,30 @@ class Orders:
         cost = self.hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS)
         return self.budget.work + cost <= self.effort
 
-    def _head_start(self) -> float:
-        """ADMM is quickest where the lowest order is tight, and slow where δ has to climb."""
+    @property
+    def _admm_alone(self) -> bool:
         options = self.options
-        if self.patient or options.max_iterations or not options.is_default_method:
-            return np.inf
-        return _HEAD_START if self.latest is None else 0.0
+        return bool(self.patient or options.max_iterations or not options.is_default_method)
 
-    def _attempt(self, order: int) -> Attempt:
-        with self.clock("setup"):
-            scale_up(self.hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS))
-            relaxation = self.hierarchy.relaxation(order)
-            self.budget.work += self.hierarchy.nominal_seconds(order, 0)
-            check_relaxation(self.hierarchy, relaxation, self.budget)
-            affordable = (self.effort - self.budget.work) / relaxation.program.operator.seconds
-            limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
-            attempt = Attempt(relaxation, self.budget, limit, self.clock, self._head_start())
+    def _attempt(self, order: int, head_start: float = 0.0) -> Attempt | None:
+        """None if there is no time, or the cloud cannot tell so many polynomials apart.
+
+        ADMM is quickest where the lowest order is tight, so only there it gets a `head_start`.
+        """
+        if not self.ledger.has_time(order):
+            return None
+        try:
+            with self.clock("setup"):
+                scale_up(self.hierarchy.nominal_seconds(order, _TYPICAL_ITERATIONS))
+                relaxation = self.hierarchy.relaxation(order)
+                self.budget.work += self.hierarchy.nominal_seconds(order, 0)
+                check_relaxation(self.hierarchy, relaxation, self.budget)
+                affordable = (self.effort - self.budget.work) / relaxation.program.operator.seconds
+                limit = int(np.clip(affordable, _FEWEST_ITERATIONS, MOST_ITERATIONS))
+                head_start = np.inf if self._admm_alone else head_start
+                attempt = Attempt(relaxation, self.budget, limit, self.clock, head_start)
+        except np.linalg.LinAlgError:
+            return None
         if self.options.time_limit is not None:
             attempt.after_stretch = self.ledger.at_checkpoint
         return attempt

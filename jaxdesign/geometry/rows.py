@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxdesign.algebra.exact import vanishing
+from jaxdesign.algebra.exact import largest, vanishing
 from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.polynomials import Frame, Polynomials
 from jaxdesign.geometry.enclosure import Enclosure
@@ -71,7 +71,7 @@ def written(part: Part, levels: dict[int, tuple[float, ...]], n: int) -> list[Te
 
 def _least_slope(terms: Terms, axis: int, roots: np.ndarray) -> float:
     """The least slope of a polynomial in one variable at its roots, over its largest term."""
-    size, coefficients = max(map(abs, terms.values())), np.zeros(len(roots) + 1)
+    size, coefficients = largest(terms), np.zeros(len(roots) + 1)
     for exponent, coefficient in terms.items():
         coefficients[-1 - exponent[axis]] = coefficient / size
     return float(np.abs(np.polyval(np.polyder(coefficients), roots)).min())

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxdesign.algebra import series
-from jaxdesign.algebra.exact import solve_linear
+from jaxdesign.algebra.exact import largest, solve_linear
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.algebra.series import Ring, Series
@@ -179,5 +179,5 @@ class Quotient:
 
 
 def _unit(terms: Terms) -> Terms:
-    size = max(map(abs, terms.values()), default=1)
+    size = largest(terms)
     return {exponent: c / size for exponent, c in terms.items()}

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from jaxdesign.algebra.exact import fixed
+from jaxdesign.algebra.exact import fixed, largest
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.geometry.multipliers import Multiplier, factor_values
 from jaxdesign.geometry.piece import Piece
@@ -22,16 +22,12 @@ _FLAT = 1e-7
 
 
 def worst_rounding(
-    piece: Piece, terms: list[tuple[Multiplier, np.ndarray]], nodes: np.ndarray, v: np.ndarray
+    piece: Piece, terms: list[tuple[Multiplier, np.ndarray]], nodes: np.ndarray
 ) -> np.ndarray:
-    """How far the rounding of the gⱼ can move Σ gⱼ·‖v·Fⱼ‖² at each node.
-
-    `terms` has each gⱼ with its Fⱼ, and `v` the values of the basis.
-    """
+    """How far the rounding of the gⱼ can move Σ gⱼ σⱼ at each node, given each gⱼ with σⱼ there."""
     g, m = factor_values(piece.region, nodes), len(piece.inequalities)
     slopes = np.zeros(g.shape)  # of the sum in each factor
-    for multiplier, square in terms:
-        sigma = ((v[:, : len(square)] @ square) ** 2).sum(1)
+    for multiplier, sigma in terms:
         for place, j in enumerate(multiplier):
             slopes[:, j] += sigma * g[:, multiplier[:place] + multiplier[place + 1 :]].prod(1)
     stack, local = piece.region.constraints, piece.region.frame.inward(nodes)
@@ -45,7 +41,7 @@ def exact_inequalities(piece: Piece, z: np.ndarray) -> np.ndarray:
     points = [dict(enumerate(map(Fraction, point))) for point in local.tolist()]
     values = np.zeros((len(z), len(piece.region.equality)))
     for row, terms in enumerate(map(Frame.around(box.low, box.high).shift, piece.polynomials)):
-        size = max(map(abs, terms.values()), default=1)
+        size = largest(terms)
         values[:, row] = [sum(fixed(terms, point).values()) / size for point in points]
     gradients = piece.region.constraints.gradients(local)
     moves = np.linalg.pinv(gradients[:, m:], rtol=_FLAT) @ values[:, m:, None]

@@ -98,6 +98,10 @@ class _Identity(NamedTuple):
     squares: list[tuple[Multiplier, np.ndarray]]  # each gⱼ, with Fⱼ for σⱼ = ‖v·Fⱼ‖²
     exact: bool = False  # whether the inequalities are evaluated in exact arithmetic
 
+    def sigmas(self, v: np.ndarray) -> list[tuple[Multiplier, np.ndarray]]:
+        """Each gⱼ, with σⱼ at these values of the basis."""
+        return [(g, ((v[:, : len(root)] @ root) ** 2).sum(1)) for g, root in self.squares]
+
     def sides(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The basis at unit length, and on that scale the misfit and the size of the terms."""
         inequality, v, g = self.inequality, self.basis(z), factor_values(self.piece.region, z)
@@ -107,8 +111,7 @@ class _Identity(NamedTuple):
         terms = [((instance.regressors(z) @ inequality.root) ** 2).sum(1)]
         terms.append(((v @ self.first) * v).sum(1))
         terms += list((instance.means.polynomials.values(z) * inequality.multipliers).T)
-        for multiplier, square in self.squares:
-            terms.append(g[:, multiplier].prod(1) * ((v[:, : len(square)] @ square) ** 2).sum(1))
+        terms += [g[:, multiplier].prod(1) * sigma for multiplier, sigma in self.sigmas(v)]
         scale = (v**2).sum(1)
         size = abs(level) + np.abs(terms).sum(0)
         return v / np.sqrt(scale)[:, None], (level - np.sum(terms, 0)) / scale, size / scale
@@ -141,7 +144,7 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
     if (factor := _cholesky(kernel, 0.0)) is None:
         return False
     allowed = min(CAUTION * np.linalg.norm(noise), _CANCELLED * np.linalg.norm(size))
-    if np.linalg.norm(worst_rounding(piece, squares, proof.nodes, v)) > allowed:
+    if np.linalg.norm(worst_rounding(piece, identity.sigmas(v), proof.nodes)) > allowed:
         identity = identity._replace(exact=True)
         identity = identity._replace(first=_with_values(first, v, identity.sides(proof.nodes)[1]))
         v, misfit, size, noise, nudged = identity.measured(proof.nodes)

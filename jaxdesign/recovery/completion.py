@@ -17,6 +17,7 @@ from jaxdesign.recovery.polish import Polished, is_crowded, is_large, polish
 from jaxdesign.recovery.recover import draw_starts, reach_of
 from jaxdesign.recovery.summits import summits
 from jaxdesign.recovery.support import Support
+from jaxdesign.recovery.weights import fewest
 from jaxdesign.solver.run import Budget
 
 _ROUNDS = 40
@@ -168,23 +169,31 @@ def simplified(instance: Instance, design: Polished, log_bound: float, budget: B
     That can cost as much as finding the design, and so it waits for the proof.
     """
     stage, room = design.generated, design.log_value - log_bound + _WHOLE * budget.tolerance
-    if stage is None or design.support is not stage.support:
+    if stage is None:
         return design
     floor = design.log_value - min(_LOSS * budget.tolerance, room if room > 0 else np.inf)
-    simple = _simplest(instance, stage, floor, budget)
-    return (
-        simple._replace(christoffel=stage.polynomial, generated=stage)
-        if simple.log_value >= floor
-        else design
-    )
+
+    def if_as_good(simple: Polished, other: Polished) -> Polished:
+        good = simple.log_value >= floor
+        return simple._replace(christoffel=other.christoffel, generated=stage) if good else other
+
+    if design.support is stage.support:
+        design = if_as_good(_simplest(instance, stage, floor, budget), design)
+    if _is_on_a_ridge(instance, design.support):
+        design = if_as_good(Polished.score(instance, fewest(instance, design.support)), design)
+    return design
+
+
+def _is_on_a_ridge(instance: Instance, support: Support) -> bool:
+    """Whether the maxima fail to come apart. Newton's method would take long, and drop few."""
+    return support.size > _FEW * len(instance.regressors) + _SPARE
 
 
 def _simplest(instance: Instance, stage: Stage, floor: float, budget: Budget) -> Polished:
     """A cluster of points stands for one between them. So near to it, Newton's method may work."""
     support, dual = reduced(instance, stage, floor, budget), stage.polynomial
     merged = support.centred(instance, SAME_MAXIMUM).inside(instance).normalised()
-    # Maxima that do not come apart lie on a ridge, where it would take long and drop few.
-    steps = 3 * _PATIENCE * (merged.size <= _FEW * len(instance.regressors) + _SPARE)
+    steps = 0 if _is_on_a_ridge(instance, merged) else 3 * _PATIENCE
     moved = polish(instance, merged, dual, budget, steps, floor, _PATIENCE)
     if moved.log_value >= floor:
         return moved

@@ -1,10 +1,11 @@
-"""Weights on given points that match the relaxation's moments."""
+"""Weights on given points that match the moments of a relaxation, or of a design."""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as sl
 
+from jaxdesign.model.instance import Instance
 from jaxdesign.recovery.support import Support
 from jaxdesign.relaxation.base import Relaxation
 from jaxdesign.solver.operator import invert
@@ -42,6 +43,15 @@ def fit(relaxation: Relaxation, w: np.ndarray, candidates: Support) -> tuple[Sup
         weights[rows] = problem.exactly(rows)
     misfit = np.linalg.norm(problem.residuals(weights)[0]) / np.linalg.norm(problem.matrix)
     return candidates._replace(weights=weights).normalised(), float(misfit)
+
+
+def fewest(instance: Instance, design: Support) -> Support:
+    """About the same M and means, on no more of the design's points than they have entries."""
+    rows, weights = instance.rows(design.points, design.weights), design.weights
+    f = np.linalg.qr(rows)[0] / np.sqrt(weights)[:, None]  # which makes M the identity
+    a = np.c_[instance.means.polynomials.values(design.points), np.ones(design.size)]
+    problem = _Matching(f, a, np.eye(f.shape[1]), weights @ a)
+    return design._replace(weights=problem.exactly(np.arange(design.size))).normalised()
 
 
 class _Matching(NamedTuple):

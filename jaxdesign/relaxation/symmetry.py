@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxdesign.algebra.exact import largest
 from jaxdesign.algebra.polynomials import Exponent, Frame
 from jaxdesign.algebra.series import unique_rows
 from jaxdesign.criteria.base import psd_root
@@ -187,7 +188,7 @@ def _signs(flip: Flip, parities: list[set[Flip]]) -> np.ndarray | None:
 def _keys(piece: Piece, centres: Frame) -> list[Key]:
     keys = []
     for g in map(centres.shift, piece.inequalities):
-        size = max(map(abs, g.values()))
+        size = largest(g)
         keys.append(frozenset((e, c / size) for e, c in g.items()))
     return keys
 

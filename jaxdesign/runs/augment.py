@@ -138,8 +138,8 @@ def follow(
 ) -> list[Stage]:
     """The designs on the way to the optimum. Without `newton`, no curvature is asked for."""
     instance = replace(survey.instance, criterion=criterion)
-    brief = replace(budget, most_work=budget.work + _WORK)
-    return list(_stages(survey, instance, start, brief, newton))
+    with budget.lent(_WORK) as brief:
+        return list(_stages(survey, instance, start, brief, newton))
 
 
 def best_support(

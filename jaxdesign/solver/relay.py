@@ -12,7 +12,7 @@ from jaxdesign.solver.admm import ROUND, Solution
 from jaxdesign.solver.interior.cones import Conic
 from jaxdesign.solver.interior.run import TYPICAL_STEPS, InteriorRun
 from jaxdesign.solver.program import Program
-from jaxdesign.solver.run import Budget, Run
+from jaxdesign.solver.run import Budget, Run, iteration_seconds
 
 # Where the interior method fails above this residual, no point is strictly feasible. ADMM goes on.
 _FAILED = 1e-3
@@ -29,12 +29,12 @@ class Relay:
     def __init__(
         self, program: Program, w: np.ndarray, budget: Budget, limit: int, head_start: float
     ) -> None:
-        self._admm, self._interior, self._switch = Run(program, w, budget, limit), None, 0
+        self._interior, self._switch = None, 0
         if head_start < np.inf and (conic := Conic.of(program)):
             self._interior = InteriorRun(program, conic, w, budget)
             seconds = head_start * TYPICAL_STEPS * self._interior.seconds
-            self._switch = ROUND * round(seconds / self._admm.seconds / ROUND)
-            self._admm.expect(self._switch)
+            self._switch = ROUND * round(seconds / iteration_seconds(program) / ROUND)
+        self._admm = Run(program, w, budget, limit, self._switch)
         self._latest: Solution | None = None
 
     @property

@@ -88,34 +88,32 @@ class Budget:
         return self.seconds_left <= 0 or self.work > self.most_work
 
 
+def iteration_seconds(program: Program) -> float:
+    """The nominal cost of an iteration on the host."""
+    return program.operator.seconds + _INTERPRETING
+
+
 class Run:
     """One program, solved to ever finer tolerances."""
 
-    def __init__(self, program: Program, w: np.ndarray, budget: Budget, limit: int) -> None:
+    def __init__(
+        self, program: Program, w: np.ndarray, budget: Budget, limit: int, relief: int = 0
+    ) -> None:
+        """If another method will take over after `relief` iterations, those need no compilation."""
         self._state = State.start(program, w)
         self._host, self._budget = program, budget
         self._cost = program.operator.seconds
         stacks = len(jax.tree.leaves(program.operator.apply(w)[:2]))
         compilation = _COMPILATION * max(stacks / _STACKS, 1)
         direct = isinstance(program.operator.normal, Inverse)
-        self._affordable = direct * ROUND * int(compilation / self.seconds / ROUND)  # on the host
-        self._on_host = self._affordable if self._affordable >= _FEWEST_ON_HOST else 0
+        affordable = direct * ROUND * int(compilation / iteration_seconds(program) / ROUND)
+        self._on_host = affordable if affordable >= min(relief or np.inf, _FEWEST_ON_HOST) else 0
         self._limit = budget.max_iterations or limit
         self.iterations = 0
 
     @property
     def exhausted(self) -> bool:
         return self.iterations >= self._limit or self._budget.expired
-
-    @property
-    def seconds(self) -> float:
-        """The nominal cost of an iteration."""
-        return self._cost + _INTERPRETING
-
-    def expect(self, iterations: int) -> None:
-        """It will probably be relieved after so many, and needs no compilation for those."""
-        if 0 < iterations <= self._affordable:
-            self._on_host = self._affordable
 
     def move(self, w: np.ndarray) -> None:
         """Go on from these unknowns, keeping the duals."""

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from jaxdesign.algebra.exact import Poly
+from jaxdesign.algebra.exact import Poly, largest
 from jaxdesign.geometry.enclosure.box import Box
 from jaxdesign.geometry.enclosure.limits import PROBES, ROUNDING, TIGHT_SPAN
 
@@ -24,11 +24,11 @@ def is_tight(polys: Sequence[Poly], box: Box) -> bool:
 
 
 def _clearly_holds(poly: Poly, rows: list[np.ndarray], reach: list[float]) -> np.ndarray:
-    largest = max(map(abs, poly.values()))
+    scale = largest(poly)
     total, size = np.zeros(len(rows[0])), 0.0
     for monomial, c in poly.items():
-        term: float | np.ndarray = c / largest
-        bound = abs(c) / largest
+        term: float | np.ndarray = c / scale
+        bound = abs(c) / scale
         for axis in monomial:
             term, bound = term * rows[axis], bound * reach[axis]
         total += term
