@@ -23,14 +23,14 @@ _PEER_SECONDS = 10.0
 _SAMPLES = 16
 
 
-def seconds(call: Callable[[], Any], repeats: int = 3) -> float:
-    """The quickest of some calls, after one that compiles."""
-    times = []
-    for _ in range(repeats + 1):
+def seconds(*calls: Callable[[], Any], repeats: int = 5) -> list[float]:
+    """The quickest time of each, after one that compiles. They alternate, as the machine drifts."""
+    times = np.zeros((repeats + 1, len(calls)))
+    for turn, which in np.ndindex(times.shape):
         start = time.perf_counter()
-        jax.block_until_ready(call())
-        times.append(time.perf_counter() - start)
-    return min(times[1:])
+        jax.block_until_ready(calls[which]())
+        times[turn, which] = time.perf_counter() - start
+    return times[1:].min(axis=0).tolist()
 
 
 def swept(relaxed: Callable[..., Any], devices: int) -> Callable[[np.ndarray], Any]:
@@ -55,9 +55,9 @@ def relaxations(table: Table, count: int) -> None:
         alone, shared = swept(relaxed, 1), swept(relaxed, 2)
         if np.abs(alone(r) / truth - 1).max() <= peers.ACCURACY:
             break
-    one, two = seconds(lambda: alone(r)), seconds(lambda: shared(r))
     spaced = r[:: count // _SAMPLES]
-    apart = seconds(lambda: alone(spaced)) * count / _SAMPLES
+    one, two, apart = seconds(lambda: alone(r), lambda: shared(r), lambda: alone(spaced))
+    apart *= count / _SAMPLES
     sample = np.linspace(0, count - 1, _SAMPLES).astype(int)
     theirs = count * np.mean([clarabel_seconds(float(r[i]), truth[i]) for i in sample])
     table.add(f"Clarabel over {count} relaxations, one device", theirs, one, theirs / one, ">= 12")
@@ -67,10 +67,12 @@ def relaxations(table: Table, count: int) -> None:
 
 def designs(table: Table, count: int) -> None:
     r = radii(count)
-    one = seconds(lambda: SWEEP.solve_batch({"r": r}, progress=False))
-    two = seconds(lambda: SWEEP.solve_batch({"r": r}, devices=2, progress=False))
+    one, two = seconds(
+        lambda: SWEEP.solve_batch({"r": r}, progress=False),
+        lambda: SWEEP.solve_batch({"r": r}, devices=2, progress=False),
+    )
     sample = radii(2 * _SAMPLES)
-    loop = seconds(lambda: [SWEEP.solve({"r": x}, progress=False) for x in sample], 1)
+    [loop] = seconds(lambda: [SWEEP.solve({"r": x}, progress=False) for x in sample], repeats=1)
     loop *= count / len(sample)
     table.add(f"a loop of solve over solve_batch, {count} designs", loop, one, loop / one, ">= 5")
     table.add("one CPU device over two, solve_batch", one, two, one / two, ">= 1.5")
@@ -89,7 +91,7 @@ def gradients(table: Table, count: int) -> None:
         return relaxed(dict(zip(names, theta, strict=True))).value
 
     alone, both = jax.jit(value), jax.jit(jax.value_and_grad(value))
-    first, second = seconds(lambda: both(at), 20), seconds(lambda: alone(at), 20)
+    first, second = seconds(lambda: both(at), lambda: alone(at), repeats=20)
     what = f"value and gradient over value, {count} parameter{'s' * (count > 1)}"
     table.add(what, first, second, first / second, "<= 1.3")
 
@@ -105,7 +107,7 @@ def working_megabytes(count: int) -> float:
 
 
 def scaling(table: Table, count: int) -> None:
-    small = seconds(lambda: SWEEP.solve_batch({"r": radii(count)}, progress=False), 1)
+    [small] = seconds(lambda: SWEEP.solve_batch({"r": radii(count)}, progress=False), repeats=1)
     start = time.perf_counter()
     SWEEP.solve_batch({"r": radii(10 * count)}, progress=False)
     large = time.perf_counter() - start

@@ -158,10 +158,8 @@ class Orders:
         residual = min(self.slack, _FLAT)
         attempt.advance(residual, 1)  # If the interior method fails, ADMM is not to go on.
         # On a thin region, rounding may spoil this order and spare the lowest.
-        if attempt.residual > residual:
-            return None
-        self.ledger.certify(attempt)
-        return attempt if self.ledger.bound.log_value - attempt.estimate <= self.slack else None
+        sound = attempt.residual <= residual and self.ledger.certify(attempt, attempt.estimate)
+        return attempt if sound or self.budget.seconds_left <= 0 else None
 
     def _opens_at(self, order: int) -> bool:
         hierarchy, instance = self.hierarchy, self.hierarchy.instance
