@@ -9,7 +9,8 @@ from math import prod
 import numpy as np
 
 from jaxdesign.geometry.domain import Domain
-from jaxdesign.geometry.piece import Piece, empty_space
+from jaxdesign.geometry.piece import Piece
+from jaxdesign.geometry.refusal import empty_space
 from jaxdesign.geometry.region import ON_BOUNDARY, Region
 
 # With fewer draws, a part that half of them reach would too often be taken for a hard one.

@@ -13,7 +13,8 @@ from jaxdesign.errors import EmptySpaceError
 from jaxdesign.geometry.bounding import bound, bound_rows
 from jaxdesign.geometry.constraints import plain_bound, rules_of
 from jaxdesign.geometry.enclosure import Enclosure
-from jaxdesign.geometry.piece import Piece, empty_space
+from jaxdesign.geometry.piece import Piece
+from jaxdesign.geometry.refusal import empty_space
 from jaxdesign.geometry.region import Region
 from jaxdesign.geometry.switches import MOST_SLICES, by_switches
 from jaxdesign.spec import meeting, rounding

@@ -22,20 +22,17 @@ from jaxdesign.geometry.combinations import combinations
 from jaxdesign.geometry.constraints import Face, Rule, split_pinched
 from jaxdesign.geometry.enclosure import Enclosure, pave
 from jaxdesign.geometry.pins import unstated
+from jaxdesign.geometry.refusal import empty_space
 from jaxdesign.geometry.region import Region
 from jaxdesign.geometry.table import Table
-from jaxdesign.messages import quote
 from jaxdesign.spec import rounding
 from jaxdesign.spec.part import Part
 from jaxdesign.spec.polynomial import Terms
-from jaxdesign.spec.scalars import number_text
 
 # The rank of the polynomials on this many points is found within a second or so.
 _MOST_RANKED = 4096
 # A Gröbner basis for more variables with levels than this takes minutes.
 MOST_REDUCED = 10
-# A message quotes this many levels of a variable.
-_QUOTED_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -288,22 +285,3 @@ class Piece:
         order = sorted(group, key=lambda axis: axis not in levels)
         ideal = [restricted(h, order) for h in zeros + equalities]
         return dimension.by_degree(ideal, len(group), degree, cap, reduced=len(few) <= MOST_REDUCED)
-
-
-def empty_space(parts: list[Part], proved: bool = True) -> EmptySpaceError:
-    """The refusal of a space with no point, quoting its constraints."""
-    listed = "; nor all of ".join(", ".join(map(quote, _sources(part))) for part in parts)
-    verdict = "The space is empty: no setting satisfies" if proved else "No setting was found with"
-    return EmptySpaceError(f"{verdict} all of {listed}. Loosen or remove one of them.")
-
-
-def _sources(part: Part) -> list[str]:
-    """The text of each constraint, and of the levels of the variables that they use."""
-    constraints = part.inequalities + part.equalities
-    texts = [constraint.source for constraint in constraints]
-    for polynomial in part.polynomials:
-        for axis in sorted(axes_of(dict.fromkeys(polynomial.support, Fraction(1)))):
-            if levels := part.levels.get(axis):
-                shown = [*map(number_text, levels[:_QUOTED_LEVELS]), "…"][: len(levels)]
-                texts.append(f"{polynomial.variables[axis]} in {{{', '.join(shown)}}}")
-    return list(dict.fromkeys(texts))

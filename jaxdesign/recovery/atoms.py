@@ -13,7 +13,7 @@ from jaxdesign.relaxation.nodes import NodeRelaxation
 _NOISE = 30.0
 _RANK_THRESHOLDS = (1e-7, 3e-3)
 _DIRECTIONS = 4
-_NEAR_WALL = 0.02
+_SHARE_APART = 0.02  # of the way to the nearest atom, which is as far as one may be moved
 
 
 class Atoms(NamedTuple):
@@ -45,20 +45,20 @@ def extract(relaxation: NodeRelaxation, w: np.ndarray, residual: float, least: i
         if stalls:
             t = (full or stalls)[0]
             points, masses = _atoms(layout, own, t - 1, rank[t])
-            found.append(Support.on_part(part, _onto_walls(region, points, share**0.5), masses))
+            found.append(Support.on_part(part, _onto_boundary(region, points, share**0.5), masses))
     whole = len(found) == len(pairs)
     support = Support.join(found).inside(relaxation.instance) if whole else None
     return Atoms(tuple(map(int, ranks.sum(axis=0))), flat, support)
 
 
-def _onto_walls(region: Region, points: np.ndarray, error: float) -> np.ndarray:
+def _onto_boundary(region: Region, points: np.ndarray, error: float) -> np.ndarray:
     """An interior method leaves atoms just short of their constraints, which would trip the polish.
 
     No point moves by more than the `error`, or than a small share of the way to another.
     """
     local = region.frame.inward(points)
     apart = np.linalg.norm(local[:, None] - local, axis=2) + np.diag(np.full(len(local), np.inf))
-    reach = np.minimum(error, _NEAR_WALL * apart.min(axis=1, initial=np.inf))
+    reach = np.minimum(error, _SHARE_APART * apart.min(axis=1, initial=np.inf))
     moved, arrived = region.project(points, region.distances(points)[0] < reach[:, None])
     kept = arrived & (np.linalg.norm(region.frame.inward(moved) - local, axis=1) <= 2 * reach)
     return np.where(kept[:, None], moved, points)
