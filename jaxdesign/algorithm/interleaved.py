@@ -67,7 +67,7 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
         return 0.0
     own = orders.ledger.divider.work
     theirs = max(orders.budget.work - own - (generated.work if generated else 0.0), 0.0)
-    if leaving and (coming := orders.next_order(attempt.relaxation.order)):
+    if coming := leaving and orders.next_order(attempt.relaxation.order):
         theirs += orders.hierarchy.nominal_seconds(coming, _COMING)
     left_behind = len(state.estimates) + leaving
     early = left_behind < (_PLANAR_ORDERS if orders.dimension <= 2 else 1)
@@ -75,7 +75,9 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
         return 0.0
     cells = orders.ledger.divider.best
     lag = (cells.log_bound - state.log_value) / max(state.gap(attempt), FINEST) if cells else 1.0
-    share = _FAVOUR if lag < _AHEAD else 1 / _DISFAVOUR if lag > 1 else 1
+    # To be ahead of the first order says little, since the step from there gains most.
+    ahead = lag < _AHEAD and bool(state.estimates or not coming)
+    share = _FAVOUR if ahead else 1 / _DISFAVOUR if lag > 1 else 1
     return share * theirs + left_behind * _BONUS - own
 
 
