@@ -54,7 +54,7 @@ def extract(relaxation: NodeRelaxation, w: np.ndarray, residual: float, least: i
 def _onto_boundary(region: Region, points: np.ndarray, error: float) -> np.ndarray:
     """An interior method leaves atoms just short of their constraints, which would trip the polish.
 
-    No point moves by more than the `error`, or than a small share of the way to another.
+    They go onto those that are within the `error`, and much nearer than any other atom.
     """
     local = region.frame.inward(points)
     apart = np.linalg.norm(local[:, None] - local, axis=2) + np.diag(np.full(len(local), np.inf))
