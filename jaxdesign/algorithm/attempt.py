@@ -46,6 +46,7 @@ class Attempt:
         self._prover = prover_for(relaxation, budget, head_start)
         self.estimate = self.residual = np.inf
         self.broken = False
+        self.is_proved = False  # whether `prove` has seen the latest iterate
         self.steered_to: Support | None = None
         self.after_stretch: Callable[[Attempt], None] | None = None
         self._provable: float | None = None
@@ -84,6 +85,7 @@ class Attempt:
         if not self.broken:
             self.solution, self.residual = solution, float(solution.residual)
             self.identity, self._provable, self._atoms = self._prover.read(solution), None, None
+            self.is_proved = False
             self.estimate = log_estimate(self.relaxation.instance, *self.identity[:2])
             if self.after_stretch:
                 self.after_stretch(self)
@@ -117,6 +119,7 @@ class Attempt:
         return self._provable
 
     def prove(self) -> Bound:
+        self.is_proved = True
         with self._clock("certificate"):
             return self._prover.prove(self.identity) if self.usable else NO_BOUND
 

@@ -67,7 +67,8 @@ def _turn(orders: Orders, attempt: Attempt, state: State, leaving: bool) -> floa
         return 0.0
     own = orders.ledger.divider.work
     theirs = max(orders.budget.work - own - (generated.work if generated else 0.0), 0.0)
-    if coming := leaving and orders.next_order(attempt.relaxation.order):
+    coming = orders.next_order(attempt.relaxation.order) if leaving else None
+    if coming:
         theirs += orders.hierarchy.nominal_seconds(coming, _COMING)
     left_behind = len(state.estimates) + leaving
     early = left_behind < (_PLANAR_ORDERS if orders.dimension <= 2 else 1)

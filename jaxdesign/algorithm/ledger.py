@@ -69,7 +69,7 @@ class Ledger:
             self.divider.best = None
 
     def _prove(self, attempt: Attempt) -> None:
-        if self.has_time(attempt.relaxation.order):
+        if not attempt.is_proved and self.has_time(attempt.relaxation.order):
             bound = attempt.prove()
             if self.budget.seconds_left > -GRACE:  # Else the clock may have had a say in it.
                 self.offer(bound, attempt)

@@ -172,16 +172,14 @@ def simplified(instance: Instance, design: Polished, log_bound: float, budget: B
     if stage is None:
         return design
     floor = design.log_value - min(_LOSS * budget.tolerance, room if room > 0 else np.inf)
-
-    def if_as_good(simple: Polished, other: Polished) -> Polished:
-        good = simple.log_value >= floor
-        return simple._replace(christoffel=other.christoffel, generated=stage) if good else other
-
-    if design.support is stage.support:
-        design = if_as_good(_simplest(instance, stage, floor, budget), design)
-    if _is_on_a_ridge(instance, design.support):
-        design = if_as_good(Polished.score(instance, fewest(instance, design.support)), design)
-    return design
+    best = design
+    if best.support is stage.support:
+        simple = _simplest(instance, stage, floor, budget)
+        best = simple if simple.log_value >= floor else best
+    if _is_on_a_ridge(instance, best.support):
+        simple = Polished.score(instance, fewest(instance, best.support))
+        best = simple if simple.log_value >= floor else best
+    return best._replace(christoffel=design.christoffel, generated=stage)
 
 
 def _is_on_a_ridge(instance: Instance, support: Support) -> bool:
