@@ -23,6 +23,9 @@ _SIZES, _SHARES = (1.0, 1.1, 0.7), (0.5, 0.3, 0.2)
 _POOR_YIELD = 0.5
 # A direction in which a cloud spreads by less than this share of the most is flat.
 _FLAT = 1e-9
+# So many points are probed. A part is thin if most have less room than this share of half its box.
+_PROBES, _THIN = 32, 1 / 16
+_HALVINGS = 30  # take a step of half the box down to ON_BOUNDARY
 # Tied levels are listed if that takes no longer than drawing them.
 _MOST_LISTED = 20_000
 
@@ -128,8 +131,10 @@ def _along_chords(
     Projection leaves a thin or many-dimensional part with boundary points alone, often on one
     facet. The arcsine law along a chord keeps the boundary layer dense, and the chords that
     overshoot land on every facet. Outlying points are chosen most, which evens the cloud out.
+    Chords leave a thin, curved part at once, so there most go just across it.
     """
     cloud, rounds = seeds, 1 + (seeds.shape[1] > 2) + (seeds.shape[1] > 4)
+    thin = _is_thin(region, seeds[:_PROBES])
     for done in range(_ROUNDS):
         missing = count - len(cloud)
         if missing <= 0:
@@ -138,10 +143,11 @@ def _along_chords(
         axes = np.linalg.svd(cloud - cloud.mean(axis=0), full_matrices=False)
         leverage = (axes.U[:, _FLAT * axes.S[0] < axes.S] ** 2).sum(axis=1) + 1 / len(cloud)
         start, end = cloud[rng.choice(len(cloud), (2, size), p=leverage / leverage.sum())]
-        distances, normals = region.distances(start[1::3])
-        inward = (normals * ((distances <= ON_BOUNDARY) & ~region.equality)[..., None]).sum(axis=1)
-        shots = inward.any(axis=1, keepdims=True) & (rounds > 1)
-        end[1::3] = np.where(shots, start[1::3] + inward * region.frame.half, end[1::3])
+        if thin or rounds > 1:
+            shot = np.arange(size) % 3 > 0 if thin else np.arange(size) % 3 == 1
+            steps = _inward(region, start[shot])
+            steps = _shortened(region, start[shot], steps) if thin else steps
+            end[shot] = np.where(steps.any(axis=1, keepdims=True), start[shot] + steps, end[shot])
         along = np.sin(np.pi / 2 * rng.random((size, 1))) ** 2
         along[::3] = 1 + along[::3] / 2
         draws = start + along * (end - start)
@@ -152,6 +158,31 @@ def _along_chords(
             draws = np.where(region.stepped, np.take_along_axis(choices, picks, axis=0)[0], draws)
         cloud = np.concatenate([cloud, _land(region, draws)])
     return np.resize(cloud, (count, cloud.shape[1]))
+
+
+def _inward(region: Region, z: np.ndarray) -> np.ndarray:
+    """A step of half the box along the normals of the inequalities that each point is on."""
+    distances, normals = region.distances(z)
+    touched = (distances <= ON_BOUNDARY) & ~region.equality
+    return (normals * touched[..., None]).sum(axis=1) * region.frame.half
+
+
+def _is_past_a_wall(region: Region, z: np.ndarray) -> np.ndarray:
+    return (region.distances(z)[0][:, ~region.equality] < -ON_BOUNDARY).any(axis=1)
+
+
+def _is_thin(region: Region, z: np.ndarray) -> bool:
+    """Whether a short step inward takes most of these points out again."""
+    return bool(_is_past_a_wall(region, z + _THIN * _inward(region, z)).mean() > 0.5)
+
+
+def _shortened(region: Region, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Each step, halved until it ends inside, and then half as long again."""
+    steps, far = steps.copy(), np.arange(len(z))
+    for _ in range(_HALVINGS):
+        far = far[_is_past_a_wall(region, z[far] + steps[far])]
+        steps[far] /= 2
+    return 1.5 * steps
 
 
 def _land(region: Region, draws: np.ndarray) -> np.ndarray:

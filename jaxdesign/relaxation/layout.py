@@ -33,7 +33,7 @@ _UNIFORM_SHARE = 0.2
 # Each degree past the model's counts this much less in the solver's metric: such moments are
 # only auxiliary, and often not unique.
 _FADING = 0.8
-# A multiplier that stays below this on the cloud vanishes on the part.
+# A multiplier vanishes on the part if, all over the cloud, one of its factors is below this.
 _NEGLIGIBLE = 1e-12
 
 
@@ -132,7 +132,7 @@ class Layout:
         orders = {
             multiplier: order - half_degree(region, multiplier)
             for multiplier in [(), *choose(region, order)]
-            if np.abs(factors[:, multiplier].prod(axis=1)).max() > _NEGLIGIBLE
+            if np.abs(factors[:, multiplier]).min(axis=1, initial=1.0).max() > _NEGLIGIBLE
         }
         return self.with_blocks(region, orders, delta)
 
