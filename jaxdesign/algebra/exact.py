@@ -71,6 +71,12 @@ def largest(polynomial: Mapping[Any, Any]) -> Any:
     return max(map(abs, polynomial.values()), default=1)
 
 
+def unit(polynomial: Terms) -> Terms:
+    """The polynomial over its largest coefficient."""
+    size = largest(polynomial)
+    return {exponent: c / size for exponent, c in polynomial.items()}
+
+
 def degree_of(terms: Terms) -> int:
     return max(map(sum, terms), default=0)
 

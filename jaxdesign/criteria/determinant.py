@@ -8,6 +8,9 @@ import numpy as np
 from jaxdesign.criteria.base import Criterion, Expansion
 from jaxdesign.pytree import pytree
 
+# Of the largest eigenvalue: by how much rounding may have raised the others.
+_ROUNDING = 1e-15
+
 
 @pytree
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Determinant(Criterion):
     def log_polar(self, dual: np.ndarray) -> float:
         """p · det(N)^(1/p), by the inequality of the arithmetic and geometric means."""
         values = np.linalg.eigvalsh(dual)
+        values -= _ROUNDING * values[-1]
         if not values[0] > 0:
             return -np.inf
         return float(np.log(len(values) * values).mean() - self.log_scale)

@@ -48,8 +48,8 @@ class Model(NamedTuple):
         uniform = units.to_user @ units.uniform_root() if choice.needs_uniform else None
         model = cls(stated, instance.domain.labels, [], [], None, (), uniform)
         if units.monomials is not None:
-            root = units.scaled
-            scaled = root, np.linalg.inv(root.T).T, np.linalg.slogdet(root.T)[1]
+            fit = units.fit
+            scaled = fit.matrix, fit.solve(np.eye(len(fit.matrix))), fit.log_determinant
             return model._replace(powers=np.array(units.monomials), scaled=scaled)
         parsed = units.columns.parsed
         index = {text: position for position, text in enumerate(parsed)}

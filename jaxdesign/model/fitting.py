@@ -1,24 +1,28 @@
 """The model's terms, written in a basis. Only here does it matter that they are polynomials."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from math import comb
 
 import numpy as np
 
 from jaxdesign.algebra.basis import Basis
-from jaxdesign.algebra.groups import axes_of
 from jaxdesign.algebra.polynomials import Exponent, Frame, lowered
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.algebra.series import Series, positions
 from jaxdesign.errors import InputError, SingularModelError
-from jaxdesign.geometry.domain import Domain, Piece
-from jaxdesign.messages import quote
-from jaxdesign.model.columns import Columns, label_counts, monomial_text, possible_monomials
-from jaxdesign.model.echelon import DEPENDENT, Echelon, dependent_rows
+from jaxdesign.geometry.domain import Domain
+from jaxdesign.model.columns import Columns, label_counts
+from jaxdesign.model.dependence import independent_columns, independent_monomials
+from jaxdesign.model.echelon import Echelon
+from jaxdesign.model.fit import Fit
 from jaxdesign.model.regressors import Regressors
 from jaxdesign.model.units import ExactUnits
-from jaxdesign.spec.polynomial import Terms, exponents
+from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.statement import Statement
+
+# Past this condition of its rows, a fit in floating point could move a value by over 1e-10.
+_WORST_CONDITION = 1e7
 
 
 def product_basis(
@@ -45,11 +49,18 @@ def fit_model(
     derivatives = slopes.swapaxes(0, 1).reshape(len(slopes[0]), -1)
     coefficients, frame = _Coefficients(shifts), domain.frame
     if statement.model.terms is None:
-        monomials = _independent_monomials(coefficients, basis, statement.model.degree)
-        _check_spread(statement, domain, monomials)
+        monomials = independent_monomials(statement, domain, basis, coefficients)
         scaled = np.array([coefficients[e] for e in monomials])[:, : len(monomials)]
-        units = ExactUnits(Columns.of(statement, parameters, monomials), frame, scaled, monomials)
-        return Regressors(basis, np.eye(len(shifts[0]), len(monomials)), units, derivatives)
+        span, fit = np.eye(len(shifts[0]), len(monomials)), Fit(scaled)
+        # Unless an equality is curved, only diagonal blocks cost digits, and the last one most.
+        curved = any(region.is_curved for region in domain.regions)
+        last = np.flatnonzero(curved | (np.sum(monomials, axis=1) == sum(monomials[-1])))
+        if _loses_digits(scaled[np.ix_(last, last)]):
+            from jaxdesign.model.precise import refit  # slow to import
+
+            span, fit = refit([{e: Fraction(1)} for e in monomials], domain, basis, z, span)
+        units = ExactUnits(Columns.of(statement, parameters, monomials), frame, fit, monomials)
+        return Regressors(basis, span, units, derivatives)
     columns = Columns.of(statement, parameters)
     echelon = Echelon.of(columns.shifted(frame), columns.texts)
     rows = np.array([coefficients.combine(terms) for terms in echelon.polynomials])
@@ -57,8 +68,18 @@ def fit_model(
     if rows.shape[1] < comb(len(frame.half) + basis.degree, basis.degree):
         echelon.check_rank(rows)
     span, triangle = np.linalg.qr(rows.T)
-    units = ExactUnits(columns, frame, triangle.T, echelon=echelon)
-    return Regressors(basis, span, units, derivatives)
+    fit = Fit(triangle.T)
+    if _loses_digits(fit.matrix, terms=1.0):
+        from jaxdesign.model.precise import refit
+
+        span, fit = refit(echelon.polynomials, domain, basis, z)
+    return Regressors(basis, span, ExactUnits(columns, frame, fit, echelon=echelon), derivatives)
+
+
+def _loses_digits(rows: np.ndarray, terms: float = 0.0) -> bool:
+    """`terms` is the size of those that each row is a sum of, and which may have cancelled."""
+    sizes = np.linalg.svdvals(rows)
+    return bool(sizes[-1] * _WORST_CONDITION <= max(sizes[0], terms))
 
 
 def _in_products(
@@ -72,7 +93,8 @@ def _in_products(
     frame, columns = domain.frame, Columns.of(statement, parameters)
     values = None if is_free(domain, basis) else basis(z) / np.sqrt(len(z))
     if values is not None and statement.model.terms is None:
-        columns = _independent_columns(columns, domain, basis, values)
+        rows = _chebyshev_rows([column.terms for column in columns.each], basis)
+        columns = independent_columns(columns, domain, rows @ values.T)
     if not len(columns):
         raise SingularModelError("The model has no terms: each holds a category of one label.")
     echelon = Echelon.of(columns.shifted(frame), columns.texts)
@@ -83,7 +105,7 @@ def _in_products(
     span, triangle = (
         (np.eye(len(rows)), rows.T) if len(rows) == len(rows.T) else np.linalg.qr(rows.T)
     )
-    units = ExactUnits(columns, frame, triangle.T, echelon=echelon)
+    units = ExactUnits(columns, frame, Fit(triangle.T), echelon=echelon)
     return Regressors(basis, span, units, basis.derivatives())
 
 
@@ -107,45 +129,6 @@ def _chebyshev_rows(polynomials: list[Terms], basis: ProductBasis) -> np.ndarray
     return series.on(basis.orders).toarray()
 
 
-def _independent_columns(
-    columns: Columns, domain: Domain, basis: ProductBasis, values: np.ndarray
-) -> Columns:
-    """Those of a model given by its degree that do not depend on earlier ones on the space."""
-    statement = columns.statement
-    rows = _chebyshev_rows([column.terms for column in columns.each], basis) @ values.T
-    lost = set(dependent_rows(rows))
-    # A term stays or goes with all its contrasts, or the value would depend on the labels' order.
-    sources = {column.source for index, column in enumerate(columns.each) if index not in lost}
-    kept = tuple(column for column in columns.each if column.source in sources)
-    names = statement.space.variables
-    every = possible_monomials(statement)
-    _check_spread(statement, domain, [e for e in every if monomial_text(e, names) in sources])
-    return Columns(statement, columns.parameters, kept)
-
-
-def _check_spread(statement: Statement, domain: Domain, kept: list[Exponent]) -> None:
-    """Refuse to drop monomials unless the user wrote the equalities or levels that explain it."""
-    known, space = set(kept), statement.space
-    lost = [e for e in possible_monomials(statement) if e not in known]
-    if lost and all(p.equalities or p.levels or p.table is not None for p in space._parts):
-        confined = list(map(_confined, domain.pieces))
-        lost = [e for e in lost if not all(any(e[axis] for axis in own) for own in confined)]
-    if lost:
-        listed = ", ".join(quote(monomial_text(e, space.variables)) for e in lost)
-        raise SingularModelError(
-            f"The space is too thin to estimate {listed}. Widen it, write the equality that "
-            "holds on it with ==, or list a model without these terms."
-        )
-
-
-def _confined(piece: Piece) -> set[int]:
-    """The variables that are pinned, or in a group with a table, levels or an equality."""
-    box = piece.enclosure
-    causes = {*piece.levels, *np.flatnonzero(box.low == box.high).tolist()}
-    causes = causes.union(*map(axes_of, piece.equalities))
-    return {axis for g in piece.groups if piece.table or causes.intersection(g) for axis in g}
-
-
 class _Coefficients(dict[Exponent, np.ndarray]):
     """The coefficients of each scaled monomial in the basis, computed on demand."""
 
@@ -165,26 +148,3 @@ class _Coefficients(dict[Exponent, np.ndarray]):
 
     def combine(self, terms: Terms) -> np.ndarray:
         return np.sum([float(c) * self[e] for e, c in terms.items()], axis=0)
-
-
-def _independent_monomials(
-    coefficients: _Coefficients, basis: Basis, degree: int
-) -> list[Exponent]:
-    """The monomials up to the degree, less those that depend on earlier ones on the space."""
-    every = exponents(len(basis.mean), degree)
-    if len(every) == basis.size(degree):
-        return every
-    kept = [every[0]]
-    for t in range(1, degree + 1):
-        layer, found = basis.degrees == t, np.zeros((0, int((basis.degrees == t).sum())))
-        lower = set(kept)
-        for e in (e for e in every if sum(e) == t):
-            parents = [lowered(e, axis) for axis, power in enumerate(e) if power]
-            if len(found) < found.shape[1] and lower.issuperset(parents):
-                lead = coefficients[e][layer]
-                fresh = lead - (found @ lead) @ found
-                scale = np.linalg.norm(coefficients[parents[0]][basis.degrees == t - 1])
-                if np.linalg.norm(fresh) > DEPENDENT * scale:
-                    found = np.vstack([found, fresh / np.linalg.norm(fresh)])
-                    kept.append(e)
-    return kept

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxdesign.algebra import series
-from jaxdesign.algebra.exact import largest, solve_linear
+from jaxdesign.algebra.exact import solve_linear, unit
 from jaxdesign.algebra.polynomials import Frame
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.algebra.series import Ring, Series
@@ -48,7 +48,7 @@ class Quotient:
         self.ring = Ring(tables | {i: series.level_table(own) for i, own in self._few.items()})
         shifted = [frame.shift(h) for h in piece.equalities]
         self.solved, rest = solve_linear(shifted, set(piece.levels))
-        self.equalities = [_unit(h) for h in rest]  # those that are left
+        self.equalities = [unit(h) for h in rest]  # those that are left
 
     @cached_property
     def highest(self) -> np.ndarray:
@@ -92,7 +92,7 @@ class Quotient:
     def means(self, instance: Instance) -> Series:
         """The polynomials that have required means, as the instance scales them."""
         rows = mean_rows(instance.statement, instance.parameters)
-        return self.of_terms([_unit(self.frame.shift(terms)) for terms, _ in rows])
+        return self.of_terms([unit(self.frame.shift(terms)) for terms, _ in rows])
 
     def multipliers(self, multipliers: Sequence[Multiplier]) -> Series:
         """Products of factors."""
@@ -122,7 +122,7 @@ class Quotient:
         """One factor, in z. It raises IndexError if the piece has no such factor."""
         m, n = len(self.piece.inequalities), len(self.labels)
         if number < m:
-            return _unit(self.frame.shift(self.piece.inequalities[number]))
+            return unit(self.frame.shift(self.piece.inequalities[number]))
         gap, axis = divmod(number - m, n)
         if gap and axis in self.piece.levels:
             sign, low, high = 1, self.level(axis, gap - 1), self.level(axis, gap)
@@ -176,8 +176,3 @@ class Quotient:
             table = whole.T @ series.contrast_values(len(own)) / len(own)
         elements = np.arange(table.shape[1])[:, None] * (np.arange(len(self.labels)) == axis)
         return Series(elements.astype(np.int16), sp.csr_array(table))
-
-
-def _unit(terms: Terms) -> Terms:
-    size = largest(terms)
-    return {exponent: c / size for exponent, c in terms.items()}

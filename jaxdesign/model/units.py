@@ -6,7 +6,6 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg as sl
 
 from jaxdesign.algebra import rational
 from jaxdesign.algebra.polynomials import Exponent, Frame
@@ -14,6 +13,7 @@ from jaxdesign.criteria.units import Units, square_root
 from jaxdesign.errors import InputError
 from jaxdesign.model.columns import Columns
 from jaxdesign.model.echelon import Echelon, Row
+from jaxdesign.model.fit import Fit
 from jaxdesign.spec.polynomial import Polynomial
 
 # Past this condition of the factor, its least singular values need the exact route.
@@ -28,7 +28,7 @@ class ExactUnits(Units):
 
     columns: Columns
     frame: Frame
-    scaled: np.ndarray  # R, (p, p)
+    fit: Fit  # R
     monomials: list[Exponent] | None = None
     echelon: Echelon | None = None
     uniform: np.ndarray | None = None  # the mean of b bᵀ, where the criterion needs it
@@ -43,22 +43,22 @@ class ExactUnits(Units):
             size = float((np.array(self.monomials) @ np.log(self.frame.half)).sum())
         else:
             size = sum(rational.log_size(row[i]) for i, row in enumerate(self.echelon.lower))
-        # R is block lower triangular, and only in its transpose does pivoting keep the blocks.
-        return size + np.linalg.slogdet(self.scaled.T)[1]
+        return size + self.fit.log_determinant
 
     @cached_property
     def to_user(self) -> np.ndarray:
         lower = _dense(self.echelon.lower, 0.0) if self.echelon else self._lower
-        return rational.rounded(rational.rounded(lower) @ self.scaled)
+        return rational.rounded(rational.rounded(lower) @ self.fit.matrix)
 
     @cached_property
     def from_user(self) -> np.ndarray:
         """Built from the inverses of the two steps, because T is too ill-conditioned."""
+        if self.fit.is_precise:
+            return self.fit.solve(self._lower_inverse)
         if self.echelon:
-            return self._unscale(rational.rounded(_dense(self.echelon.inverse(), 0.0)))
+            return self.fit.solve(_dense(self.echelon.inverse(), 0.0))
         centre, half = self.frame
-        inverse = rational.binomials(self.monomials, -centre / half, 1 / half)
-        return self._unscale(rational.rounded(inverse))
+        return self.fit.solve(rational.binomials(self.monomials, -centre / half, 1 / half))
 
     def uniform_root(self) -> np.ndarray:
         assert self.uniform is not None
@@ -73,16 +73,16 @@ class ExactUnits(Units):
         if abs(q) >= 1 or np.linalg.cond(factor) <= _WELL_CONDITIONED:
             return factor
         if q > 0:
-            return self.scaled.T @ rational.graded_root(self._lower.T)
-        return self._unscale(rational.graded_root(self._lower_inverse))
+            return self.fit.applied_root(self._lower.T)
+        return self.fit.solved_root(self._lower_inverse)
 
     def combinations(self, columns: np.ndarray) -> np.ndarray:
-        return self._unscale(rational.rounded(self._lower_inverse @ rational.fractions(columns)))
+        return self.fit.solve(self._lower_inverse @ rational.fractions(columns))
 
     def congruent_root(self, matrix: np.ndarray) -> np.ndarray:
         """Rounding can hide rank on either side of the change of basis, so the larger counts."""
         p, given = len(matrix), rational.fractions(matrix)
-        change = rational.fractions(self._unscale(np.eye(p))) @ self._lower_inverse
+        change = self.fit.inverse() @ self._lower_inverse
         values, axes = np.linalg.eigh(rational.rounded(change @ (given + given.T) @ change.T / 2))
         if values[0] < -_INDEFINITE * values[-1]:
             raise InputError(
@@ -95,9 +95,7 @@ class ExactUnits(Units):
         return axes[:, kept] * np.sqrt(values[kept])
 
     def subspace(self, positions: list[int]) -> tuple[np.ndarray, float]:
-        left, pivots, _ = rational.decompose(self._lower_inverse[:, positions])
-        axes, triangle = np.linalg.qr(self._unscale(left))
-        return axes, sum(map(rational.log_size, pivots)) + np.log(np.abs(triangle.diagonal())).sum()
+        return self.fit.solved_axes(self._lower_inverse[:, positions])
 
     @cached_property
     def _lower(self) -> np.ndarray:
@@ -113,10 +111,6 @@ class ExactUnits(Units):
             return _dense(self.echelon.inverse(), Fraction(0))
         centre, half = map(rational.fractions, self.frame)
         return rational.binomials(self.monomials, -centre / half, 1 / half)
-
-    def _unscale(self, matrix: np.ndarray) -> np.ndarray:
-        """R⁻¹·matrix."""
-        return rational.rounded(sl.lu_solve(sl.lu_factor(self.scaled.T), matrix, trans=1))
 
 
 def _dense(rows: list[Row], zero: float | Fraction) -> np.ndarray:

@@ -17,6 +17,7 @@ from jaxdesign.model.instance import Instance, Source
 from jaxdesign.model.survey import Survey, draw
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
+from jaxdesign.proof.inequality import CAUTION, EPSILON
 from jaxdesign.proof.listed import ListProof
 
 # All relative. They allow for another machine's rounding, far below the default `tol`.
@@ -143,7 +144,7 @@ class _Audit:
 
     def _rounding(self) -> float:
         """On a thin, oblique part, two fits of the model to its basis share fewer digits."""
-        lost = np.finfo(float).eps * np.linalg.cond(self.stored.regressors.units.scaled)
+        lost = EPSILON * np.linalg.cond(self.stored.regressors.units.fit.matrix)
         return min(_SAME_NUMBER + float(lost), _SAME_MODEL)
 
     def value(self) -> Finding:
@@ -189,7 +190,9 @@ class _Audit:
         heights = ((b @ c.dual) * b).sum(1)
         means = instance.means.polynomials.values(z) * c.multipliers
         size = abs(c.level) + np.abs(means).sum(1)
-        return bool((heights + means.sum(1) <= c.level + _SAME_MODEL * size).all())
+        # On a thin part the terms of the polynomial can be far larger than their sum.
+        rounding = CAUTION * EPSILON * np.linalg.norm(c.dual) * (b**2).sum(1)
+        return bool((heights + means.sum(1) <= c.level + _SAME_MODEL * size + rounding).all())
 
 
 def _log_value(instance: Instance, points: np.ndarray, weights: np.ndarray) -> float:

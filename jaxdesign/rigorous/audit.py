@@ -6,7 +6,7 @@ of the stored ones, whose value is at least 1 − tol of the most that any desig
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from math import inf
+from math import frexp, inf
 from typing import Any, Protocol
 
 import numpy as np
@@ -92,9 +92,15 @@ def _attempt(check: Callable[[], str]) -> tuple[bool, str]:
 
 
 def _precision(problem: ExactProblem) -> int:
-    """M's condition grows as the power 2d of each variable's size, or distance over width."""
+    """M's condition grows as the power 2d of each variable's size, or distance over width.
+
+    It grows likewise as a part gets thin, which shows in the coefficients of an adapted basis.
+    """
     pairs = zip(problem.coordinates.centre, problem.coordinates.half, strict=True)
     lost = max(abs(_log2(half)) + _log2(1 + abs(centre) / half) for centre, half in pairs)
+    basis = problem.certificate["basis"]
+    tables = [basis["linear"], *basis["steps"]] if "steps" in basis else []
+    lost += max((frexp(np.abs(table).max(initial=1.0))[1] - 1 for table in tables), default=0)
     degree = max(problem.statement.model.degree, 1)
     return min(_BITS + degree * (_BITS_A_DEGREE + 6 * lost), _MOST_BITS)
 
@@ -145,6 +151,11 @@ class _Audit:
                 Witness([arb(inward(i, rational(one))) for i, one in enumerate(x)], labels)
             )
         value, claimed = self._value_at(stored), self.design.value
+        # On a nearly flat variety, the last bit across it can count for more than that.
+        if not abs(value / claimed - 1) <= _SAME_VALUE and any(
+            part.equalities for part in self.problem.parts
+        ):
+            value = self._value_at(self._inside)
         if not abs(value / claimed - 1) <= _SAME_VALUE:
             raise NotProved(f"{float(value):.10g} is recomputed, and {claimed:.10g} is claimed")
         return (

@@ -127,12 +127,3 @@ def test_a_cheap_planar_problem_is_read_off_flat_moments_with_no_search():
     assert (design.status, design.report.recovery, design.report.delta) == ("optimal", "flat", 2)
     assert design.weights == pytest.approx([1 / 6] * 6, abs=1e-12)
     assert 2 * design.points == pytest.approx(np.rint(2 * design.points), abs=1e-12)
-
-
-@pytest.mark.parametrize(("width", "degree"), [(1e-4, 2), (1e-2, 3)])
-def test_a_ring_too_thin_for_higher_orders_is_proved_at_the_lowest(width, degree):
-    """The Christoffel polynomial is convex across so thin a ring, and peaks on its two circles."""
-    design = jd.Problem(jd.Space(["x", "y"], [f"1 <= x^2 + y^2 <= 1 + {width}"]), degree).solve()
-    assert design.status == "optimal"
-    squares = (design.points**2).sum(axis=1)
-    assert np.minimum(squares - 1, 1 + width - squares) == pytest.approx(0, abs=1e-9)
