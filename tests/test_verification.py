@@ -143,3 +143,11 @@ def test_nodes_that_the_algebra_undercounts_prove_nothing(monkeypatch):
     assert design.certificate.verify() == np.inf
     monkeypatch.setattr("jaxdesign.proof.nodes._other_points", lambda *_: None)
     assert design.certificate.verify() == pytest.approx(design.upper_bound)
+
+
+def test_a_certificate_that_lacks_only_room_proves_no_more_than_is_true(tmp_path):
+    """The arc's is too tight for floating point. Its value and bound are 2e-8 apart."""
+    lower = times(1 - 1e-6)
+    design = load(changed("arc", {"design.value": lower, "design.upper_bound": lower}, tmp_path))
+    assert design.certificate.verify() > design.upper_bound
+    assert "bound" in failures(design)

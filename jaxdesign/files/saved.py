@@ -27,7 +27,7 @@ def save(design: Claim, path: FilePath) -> None:
     """Write a design whole or not at all, in the oldest version that can hold it."""
     document = {
         "format": FORMAT,
-        "version": _oldest_version(design.certificate),
+        "version": oldest_version(design.certificate),
         "problem": problem_data(design.certificate),
         "design": {
             "points": design.points,
@@ -43,7 +43,7 @@ def save(design: Claim, path: FilePath) -> None:
     write_whole(path, dumps(document) + "\n")
 
 
-def _oldest_version(c: Certificate) -> int:
+def oldest_version(c: Certificate) -> int:
     if any(isinstance(one, CellProof) for one in c.proofs):
         return 3
     first = isinstance(c.basis, Basis) and all(isinstance(one, NodeProof) for one in c.proofs)

@@ -72,7 +72,7 @@ def fit_model(
     if _loses_digits(fit.matrix, terms=1.0):
         from jaxdesign.model.precise import refit
 
-        span, fit = refit(echelon.polynomials, domain, basis, z)
+        span, fit = refit(echelon.polynomials, domain, basis, z, span)
     return Regressors(basis, span, ExactUnits(columns, frame, fit, echelon=echelon), derivatives)
 
 

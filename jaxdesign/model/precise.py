@@ -79,16 +79,16 @@ def refit(
     domain: Domain,
     basis: Basis,
     z: np.ndarray,
-    span: np.ndarray | None = None,
+    span: np.ndarray,
 ) -> tuple[np.ndarray, PreciseFit]:
-    """The span of the polynomials in the basis, unless it is given; and their fit in that span."""
+    """The span of the polynomials in the basis, given a rough one; and their fit in it."""
     values = basis(z)
     chosen = sl.qr(values.T, mode="r", pivoting=True)[1][: values.shape[1]]
     solver = arb_mat(np.linalg.inv(values[chosen]).T.tolist())
     for precision in _PRECISIONS:
         with ctx.workprec(precision):
             rows = _values(polynomials, _on_equalities(domain, z[chosen])) * solver
-            own = _row_space(rows) if span is None else span
+            own = _row_space(rows, span)
             matrix = rows * arb_mat(own.tolist())
             if (volume := matrix.det()) != 0 and volume.rel_accuracy_bits() >= _KEPT:
                 exact = _fractions(matrix)
@@ -125,14 +125,18 @@ def _values(polynomials: list[Terms], points: np.ndarray) -> arb_mat:
     return arb_mat(_rationals(table)) * arb_mat(np.array(monomials).tolist())
 
 
-def _row_space(rows: arb_mat) -> np.ndarray:
-    """Orthonormal columns, from the projector Rᵀ(R Rᵀ)⁻¹R, which loses nothing by being rounded."""
+def _row_space(rows: arb_mat, rough: np.ndarray) -> np.ndarray:
+    """The orthonormal columns that span it and are nearest to the `rough` ones.
+
+    They come from the projector Rᵀ(R Rᵀ)⁻¹R, which loses nothing by being rounded.
+    """
     if rows.nrows() == rows.ncols():
-        return np.eye(rows.nrows())
+        return rough
     with ctx.workprec(2 * ctx.prec):
         gram = rows * rows.transpose()
         projector = rows.transpose() * gram.solve(rows, nonstop=True, algorithm="approx")
-    return np.linalg.eigh(np.array(projector.tolist(), float))[1][:, -rows.nrows() :]
+    axes = np.linalg.eigh(np.array(projector.tolist(), float))[1][:, -rows.nrows() :]
+    return axes @ sl.polar(axes.T @ rough)[0]
 
 
 def _rationals(matrix: np.ndarray) -> fmpq_mat:

@@ -26,7 +26,7 @@ from jaxdesign.model.instance import Instance, Source
 from jaxdesign.model.survey import sample_for
 from jaxdesign.model.witnesses import determining
 from jaxdesign.proof.cells import CellProof
-from jaxdesign.proof.inequality import PROVERS_CAUTION, Inequality, LevelProof, PartProof
+from jaxdesign.proof.inequality import CAUTION, PROVERS_CAUTION, Inequality, LevelProof, PartProof
 from jaxdesign.proof.listed import ListProof
 from jaxdesign.proof.nodes import NodeProof
 from jaxdesign.spec.statement import Statement
@@ -65,9 +65,12 @@ class Certificate:
 
     def verify(self) -> float:
         """Recompute the upper bound from the problem's own constraints; inf if the proof fails."""
+        return self._bound(CAUTION)
+
+    def _bound(self, caution: float) -> float:
         try:
             with np.errstate(all="ignore"):
-                return float(np.exp(log_bound(self, rebuild(self))))
+                return float(np.exp(log_bound(self, rebuild(self), caution)))
         except (DesignError, np.linalg.LinAlgError, OverflowError):
             return np.inf
 
@@ -131,7 +134,7 @@ def rebuild(certificate: Certificate) -> Instance:
     return Instance.build(source, c.basis, z)
 
 
-def log_bound(certificate: Certificate, instance: Instance) -> float:
+def log_bound(certificate: Certificate, instance: Instance, caution: float = CAUTION) -> float:
     """log of the bound that the certificate proves: inf if none, -inf if no design exists."""
     c, span, pieces = certificate, instance.regressors.span, instance.domain.pieces
     if len(c.proofs) != len(pieces) or len(c.multipliers) != len(instance.means):
@@ -142,7 +145,7 @@ def log_bound(certificate: Certificate, instance: Instance) -> float:
         return np.inf
     root = psd_root(span.T @ c.dual @ span)
     signed = np.where(instance.means.is_equality, c.multipliers, np.maximum(c.multipliers, 0))
-    inequality = Inequality(instance, c.level, root, signed)
+    inequality = Inequality(instance, c.level, root, signed, caution)
     if not all(
         proof.holds(inequality, piece) for proof, piece in zip(c.proofs, pieces, strict=True)
     ):

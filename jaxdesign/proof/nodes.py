@@ -168,7 +168,7 @@ def _has_room(inequality: Inequality, piece: Piece, proof: NodeProof) -> bool:
         if not (left <= _SAME_IDENTITY * size).all():
             return False
     values = np.linalg.eigvalsh(identity.first + correction)
-    room = (values[0] - UNDERFLOW) / CAUTION - len(first) * EPSILON * abs(values[-1])
+    room = (values[0] - UNDERFLOW) / inequality.caution - len(first) * EPSILON * abs(values[-1])
     # It takes ‖noise‖ / (√λ − moved) <= room. One factorisation shows whether λ is that large.
     least = (np.linalg.norm(noise) / room + moved) ** 2 + CAUTION * len(kernel) * EPSILON
     return bool(room > 0) and _cholesky(kernel, least) is not None

@@ -1,6 +1,6 @@
 """The result of a solve."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -15,6 +15,7 @@ from jaxdesign.model.christoffel import Christoffel
 from jaxdesign.model.instance import Instance
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
+from jaxdesign.results.loaded import with_second_check
 from jaxdesign.tables.labels import LabelsByAxis, labelled_rows
 from jaxdesign.tables.points import read_points
 from jaxdesign.tables.tabulate import data_frame, format_table
@@ -181,4 +182,6 @@ def load(path: FilePath) -> Design:
 
     The file's claims are taken as they stand; `Design.audit` checks them.
     """
-    return Design.of(read_claim(path))
+    claim = read_claim(path)
+    certificate = with_second_check(claim.certificate, claim.upper_bound)
+    return Design.of(replace(claim, certificate=certificate))

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from flint import arb, ctx, fmpq
 
+from jaxdesign.errors import DesignError
 from jaxdesign.messages import efficiency_text
 from jaxdesign.rigorous import polynomials as poly
 from jaxdesign.rigorous.bound import SHARP, prove_bound
@@ -78,6 +79,23 @@ def verify(
             "The check in floating point still applies."
         )
     return findings
+
+
+def proves(
+    bound: float,
+    statement: Statement,
+    criterion: Any,
+    parameters: Mapping[str, float],
+    certificate: Mapping[str, Any],
+) -> bool:
+    """Whether the check of the bound alone covers the certificate, and passes."""
+    try:
+        problem = ExactProblem(statement, criterion, parameters, certificate)
+        with ctx.workprec(_precision(problem)), np.errstate(all="ignore"):
+            prove_bound(problem, bound)
+    except (NotProved, DesignError, ArithmeticError, ValueError):
+        return False
+    return True
 
 
 def _attempt(check: Callable[[], str]) -> tuple[bool, str]:

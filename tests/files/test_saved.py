@@ -11,6 +11,7 @@ from tests.saved_designs import FILES, changed, document_of, path_of
 
 # The optimal values from theory, but for the moon's, which is from a column-generation search.
 VALUES = {
+    "arc": 1.5672323141e-6,  # five points in symmetry, from a search in one angle at 40 digits
     "budget": 2.0,  # the largest variance on [0, 3] with a mean of at most 1
     "half_line": (4 / 27) ** (1 / 3) / 36,  # a quadratic on a range of half-width 1/6
     "interval": 15 / 32,  # the weights 1/4, 1/2, 1/4 give a mean variance of 32/15
