@@ -1,11 +1,11 @@
-"""Which form of the relaxation suits a problem, judged by counting alone."""
+"""Which form of the relaxation suits a problem: by counting, and by how thin its space is."""
 
 from typing import Literal
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from jaxdesign.errors import InputError, TooLargeError
+from jaxdesign.errors import InputError, SingularModelError, TooLargeError
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.geometry.piece import MOST_REDUCED
 from jaxdesign.model.candidates import Candidates, listing_of
@@ -31,6 +31,8 @@ _MANY_VARIABLES = 5
 # Up to this degree, products of Chebyshev polynomials serve on most regions.
 _LOW_DEGREE = 8
 _UNEVEN = 100.0  # the condition of those products on a variable's levels
+# Past these conditions of the model on the space, the sparse form is slow, and then fails.
+_THIN, _VERY_THIN = 150.0, 1e3
 # With this many operations, evaluating every point of a list takes about a second.
 _LIST_OPERATIONS = 3e10
 # A grid with no constraints is listed only if it is short, or its designs have few points.
@@ -52,9 +54,30 @@ def survey_for(
         return Candidates(source, listing_of(source.domain), rng)
     if form == "sparse" and needs_order:
         check_first_order(source)
-    if form == "sparse":
-        return SparseHierarchy(source, rng)
+    if form == "sparse" and (sparse := _sparse_unless_thin(source, rng, chosen)):
+        return sparse
     return NodeHierarchy(for_nodes(source), rng, symmetric=chosen)
+
+
+def _sparse_unless_thin(
+    source: Source, rng: np.random.Generator, may_yield: bool
+) -> SparseHierarchy | None:
+    """None if the products are nearly dependent on the space, and the node form can stand in."""
+    domain, degree = source.domain, max(source.statement.model.degree, 1)
+    possible = may_yield and _count_tied(source) and not domain.labels.any()
+    if not possible or _has_rounded_equalities(domain) or _has_uncountable_levels(domain):
+        return SparseHierarchy(source, rng)
+    nodes = _count_nodes(domain, degree)
+    try:
+        sparse = SparseHierarchy(source, rng)
+    except SingularModelError:
+        if nodes > _MANY_NODES:
+            raise
+        return None
+    if nodes > _MANY_NODES or _has_fine_levels(domain, degree):
+        return sparse
+    condition = np.linalg.cond(sparse.instance.regressors(np.concatenate(sparse.clouds)))
+    return sparse if condition <= (_THIN if nodes <= _UNION_NODES else _VERY_THIN) else None
 
 
 def choose_form(source: Source, options: Options) -> Form:
@@ -75,10 +98,21 @@ def form_to_continue(source: Source, options: Options) -> Form | None:
     if source.domain.by_switches() is not source.domain:
         return None  # Its pieces are not those of its followers.
     form, degree = choose_form(source, options), max(source.statement.model.degree, 1)
-    if form != "sparse" or _has_fine_levels(source.domain, degree):
+    if form != "sparse":
         return form
-    split = source.domain.by_labels(_FEW_PIECES)
-    return "nodes" if split and _count_nodes(split, degree) <= _CONTINUED_NODES else form
+    fine = _has_fine_levels(source.domain, degree)
+    split = None if fine else source.domain.by_labels(_FEW_PIECES)
+    return "nodes" if split and _count_nodes(split, degree) <= _CONTINUED_NODES else None
+
+
+def _has_rounded_equalities(domain: Domain) -> bool:
+    """Exact algebra then cannot count the nodes that a proof needs."""
+    return any(piece.rounded_equalities and not piece.is_finite for piece in domain.pieces)
+
+
+def _has_uncountable_levels(domain: Domain) -> bool:
+    """With equalities among so many levels, counting the nodes would take minutes."""
+    return any(piece.equalities and len(piece.levels) > MOST_REDUCED for piece in domain.pieces)
 
 
 def _has_fine_levels(domain: Domain, degree: int) -> bool:
@@ -113,8 +147,8 @@ def _is_worth_listing(source: Source) -> bool:
 def _is_sparse(source: Source, options: Options) -> bool:
     domain, degree, tied = source.domain, max(source.statement.model.degree, 1), _count_tied(source)
     n, pieces = len(domain.frame.half), domain.pieces
-    if any(piece.rounded_equalities and not piece.is_finite for piece in pieces):
-        return True  # Exact algebra cannot count the nodes that a proof needs.
+    if _has_rounded_equalities(domain):
+        return True
     if domain.labels.any():
         # Labels are taken apart for the sake of the adapted bases.
         adapted = 0 < tied < _MANY_VARIABLES or _has_uneven_levels(domain, degree)
@@ -129,8 +163,8 @@ def _is_sparse(source: Source, options: Options) -> bool:
         return False  # Without the polish, only the node form has a sure way to a design.
     if _has_fine_levels(domain, degree):
         return degree <= _LOW_DEGREE
-    if any(piece.equalities and len(piece.levels) > MOST_REDUCED for piece in pieces):
-        return True  # The nodes that a proof needs could not be counted.
+    if _has_uncountable_levels(domain):
+        return True
     if nodes <= _FEW_NODES or n < _MANY_VARIABLES:
         return False
     if len(pieces) > _FEW_PIECES:

@@ -195,3 +195,13 @@ def test_up_to_a_cubic_the_points_of_a_thin_ring_lie_on_its_walls(width, degree)
     assert design.status == "optimal"
     squares = (design.points**2).sum(axis=1)
     assert np.minimum(squares - 1, 1 + width - squares) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("width", [0.1, 1e-4])
+def test_a_strip_among_plain_factors_has_the_optimum_of_the_cube(width):
+    """The degrees of the 28 terms across the strip add up to 8."""
+    space = strip(width) & jd.Space(dict.fromkeys("abcd", (-1, 1)))
+    cube = jd.Problem(jd.Space(dict.fromkeys("xyabcd", (-1, 1))), 2).solve()
+    design = jd.Problem(space, 2).solve(tol=1e-4)
+    assert design.status == "optimal"
+    assert design.value == pytest.approx(cube.value * (width / 2) ** (16 / 28), rel=1e-4)
