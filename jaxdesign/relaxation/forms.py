@@ -31,8 +31,9 @@ _MANY_VARIABLES = 5
 # Up to this degree, products of Chebyshev polynomials serve on most regions.
 _LOW_DEGREE = 8
 _UNEVEN = 100.0  # the condition of those products on a variable's levels
-# Past these conditions of the model on the space, the sparse form is slow, and then fails.
-_THIN, _VERY_THIN = 150.0, 1e3
+# What the sparse form does past these conditions of the model on the space. The less the node form
+# suits a problem, the later it takes over.
+_SLOW, _STALLS, _FAILS = 150.0, 1e3, 1e4
 # With this many operations, evaluating every point of a list takes about a second.
 _LIST_OPERATIONS = 3e10
 # A grid with no constraints is listed only if it is short, or its designs have few points.
@@ -74,10 +75,13 @@ def _sparse_unless_thin(
         if nodes > _MANY_NODES:
             raise
         return None
-    if nodes > _MANY_NODES or _has_fine_levels(domain, degree):
+    if nodes > _MANY_NODES:
         return sparse
+    most = _SLOW if nodes <= _UNION_NODES else _STALLS
+    if _has_fine_levels(domain, degree):
+        most = _FAILS
     condition = np.linalg.cond(sparse.instance.regressors(np.concatenate(sparse.clouds)))
-    return sparse if condition <= (_THIN if nodes <= _UNION_NODES else _VERY_THIN) else None
+    return sparse if condition <= most else None
 
 
 def choose_form(source: Source, options: Options) -> Form:

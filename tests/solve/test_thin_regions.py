@@ -205,3 +205,12 @@ def test_a_strip_among_plain_factors_has_the_optimum_of_the_cube(width):
     design = jd.Problem(space, 2).solve(tol=1e-4)
     assert design.status == "optimal"
     assert design.value == pytest.approx(cube.value * (width / 2) ** (16 / 28), rel=1e-4)
+
+
+def test_a_strip_beside_many_levels_has_the_optimum_of_the_cube():
+    """The levels hold both ends and the middle. The 10 terms have 5 degrees across the strip."""
+    space = strip(0.02) & jd.Space({"t": jd.Levels(*np.linspace(-1, 1, 9))})
+    cube = jd.Problem(jd.Space(dict.fromkeys("xyt", (-1, 1))), 2).solve()
+    design = jd.Problem(space, 2).solve()
+    assert design.status == "optimal"
+    assert design.value == pytest.approx(cube.value * 0.01, rel=2e-6)
