@@ -17,6 +17,11 @@ class Fit:
     is_precise = False  # whether exact input gives `solve` more digits than floats do
 
     @property
+    def doubt(self) -> float:
+        """How far rounding in the values of b may move the log of a criterion, if that is known."""
+        return 0.0
+
+    @property
     def log_determinant(self) -> float:
         """R is block lower triangular, and only in its transpose does pivoting keep the blocks."""
         return np.linalg.slogdet(self.matrix.T)[1]

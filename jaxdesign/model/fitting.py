@@ -23,6 +23,8 @@ from jaxdesign.spec.statement import Statement
 
 # Past this condition of its rows, a fit in floating point could move a value by over 1e-10.
 _WORST_CONDITION = 1e7
+# With no cancellation, each degree leaves a monomial's top coefficients more than this share.
+_DECAY = 0.25
 
 
 def product_basis(
@@ -52,10 +54,10 @@ def fit_model(
         monomials = independent_monomials(statement, domain, basis, coefficients)
         scaled = np.array([coefficients[e] for e in monomials])[:, : len(monomials)]
         span, fit = np.eye(len(shifts[0]), len(monomials)), Fit(scaled)
-        # Unless an equality is curved, only diagonal blocks cost digits, and the last one most.
-        curved = any(region.is_curved for region in domain.regions)
+        # Unless the points may lie on a curve, only diagonal blocks cost digits, the last one most.
+        curved = any(piece.table or piece.region.is_curved for piece in domain.pieces)
         last = np.flatnonzero(curved | (np.sum(monomials, axis=1) == sum(monomials[-1])))
-        if _loses_digits(scaled[np.ix_(last, last)]):
+        if _loses_digits(scaled[np.ix_(last, last)], terms=_DECAY ** sum(monomials[-1])):
             from jaxdesign.model.precise import refit  # slow to import
 
             span, fit = refit([{e: Fraction(1)} for e in monomials], domain, basis, z, span)
@@ -76,7 +78,7 @@ def fit_model(
     return Regressors(basis, span, ExactUnits(columns, frame, fit, echelon=echelon), derivatives)
 
 
-def _loses_digits(rows: np.ndarray, terms: float = 0.0) -> bool:
+def _loses_digits(rows: np.ndarray, terms: float) -> bool:
     """`terms` is the size of those that each row is a sum of, and which may have cancelled."""
     sizes = np.linalg.svdvals(rows)
     return bool(sizes[-1] * _WORST_CONDITION <= max(sizes[0], terms))

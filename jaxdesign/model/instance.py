@@ -21,6 +21,9 @@ from jaxdesign.pytree import HOST, pytree
 from jaxdesign.spec.polynomial import Terms
 from jaxdesign.spec.statement import Statement
 
+# A required mean counts as met within this share of its polynomial's size on the space's box.
+MEAN_MISS = 1e-7
+
 
 def mean_rows(statement: Statement, parameters: Mapping[str, float]) -> list[tuple[Terms, bool]]:
     """Each polynomial whose mean must be >= 0, in the user's units, and whether it must be 0."""

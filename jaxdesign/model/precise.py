@@ -5,13 +5,14 @@ of each one would swamp it. With the exact values E of e at points where b has t
 
     R = E·B⁻¹.
 
-Rounding in B only multiplies R by a matrix near I, which moves no criterion by more than that.
+Rounding in B only multiplies R by a matrix near I, which moves a criterion by twice as much.
 The last bit across an equality would swamp E too, so the points are first put on it exactly.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 from typing import Any
 
@@ -33,6 +34,9 @@ _PRECISIONS, _KEPT = (256, 512, 1024, 2048, 4096), 128
 # A step toward the equalities gains at least so many bits, and a longer one is no rounding.
 _GAINED, _LONGEST = 32, 1e-10
 _FLAT = 1e-9  # of the largest singular value of their gradients: no step divides by less
+# Points within [-1, 1] are off by about this much, and its effect is charged so many times.
+_BIT, _CAUTION = 2.0**-52, 2.0
+_TRIED = 100  # points at which the fit is tested
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,13 @@ class PreciseFit(Fit):
     exact: np.ndarray  # R, in Fractions
     volume: Fraction  # det R
     precision: int
+    noise: float  # relative, in the values of b
 
     is_precise = True
+
+    @property
+    def doubt(self) -> float:
+        return _CAUTION * 2 * self.noise
 
     @property
     def log_determinant(self) -> float:
@@ -91,11 +100,34 @@ def refit(
             own = _row_space(rows, span)
             matrix = rows * arb_mat(own.tolist())
             if (volume := matrix.det()) != 0 and volume.rel_accuracy_bits() >= _KEPT:
-                exact = _fractions(matrix)
-                return own, PreciseFit(rational.rounded(exact), exact, _fraction(volume), precision)
+                exact, fitted = _fractions(matrix), partial(_fitted, polynomials, domain, matrix)
+                noise = _noise(fitted, z, values @ own, chosen)
+                fit = rational.rounded(exact), exact, _fraction(volume), precision, noise
+                return own, PreciseFit(*fit)
     raise SingularModelError(
         "The space is too thin to estimate this model. Widen it, or take fewer terms."
     )
+
+
+def _noise(
+    fitted: Callable[[np.ndarray], np.ndarray], z: np.ndarray, b: np.ndarray, chosen: np.ndarray
+) -> float:
+    """The larger of two measures: how far b is from `fitted` at other points, relatively; and how
+    far log det B moves with the rounding of the chosen ones, were each to move it the same way."""
+    rng = np.random.default_rng(0)
+    tried = rng.permutation(len(z))[:_TRIED]
+    lengths = np.linalg.norm(b[tried], axis=1)
+    misses = np.linalg.norm(fitted(z[tried]) - b[tried], axis=1) / np.maximum(
+        lengths, lengths.mean()
+    )
+    moves = fitted(z[chosen] + rng.choice([-_BIT, _BIT], z[chosen].shape)) - b[chosen]
+    return float(max(misses.max(), np.abs((moves * np.linalg.pinv(b[chosen]).T).sum(axis=1)).sum()))
+
+
+def _fitted(polynomials: list[Terms], domain: Domain, matrix: arb_mat, z: np.ndarray) -> np.ndarray:
+    """R⁻¹·e, with a row for each point."""
+    exact = _values(polynomials, _on_equalities(domain, z))
+    return np.array(matrix.solve(exact, algorithm="approx").tolist(), float).T
 
 
 def _on_equalities(domain: Domain, z: np.ndarray) -> np.ndarray:

@@ -11,17 +11,19 @@ from jaxdesign import memory
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.algebra.products import ProductBasis
 from jaxdesign.criteria.base import Criterion
-from jaxdesign.errors import SingularModelError
+from jaxdesign.errors import InputError, SingularModelError
 from jaxdesign.geometry.cloud import sample, spread
 from jaxdesign.geometry.domain import Domain
 from jaxdesign.model.fitting import is_free, product_basis
-from jaxdesign.model.instance import Instance, Source
+from jaxdesign.model.instance import MEAN_MISS, Instance, Source
 from jaxdesign.model.witnesses import gated, with_witnesses
 
 # Random points can miss the few settings at which some term differs from the others, such as one
 # pair of labels. Before a model is refused, the clouds are drawn this many times larger.
 _ENLARGEMENTS = (1, 4, 16)
 _MOST_VALUES = 2**25  # of a basis on all the clouds
+
+_VANISHING = 1e-11  # of a polynomial's largest coefficient
 
 # A cloud has this many points for each polynomial of the basis, and these to spare.
 _POINTS_PER_POLYNOMIAL, _SPARE_POINTS = 4, 160
@@ -118,3 +120,20 @@ class Survey:
             sample(domain, piece, len(cloud), self.rng, thorough=True)
             for piece, cloud in zip(domain.pieces, self.clouds, strict=True)
         ]
+
+    def check_means(self) -> None:
+        """Refuse a required mean that would be met to no better than its whole range.
+
+        Equalities, levels and tables can also make a polynomial vanish, but for rounding.
+        """
+        instance = self.instance
+        if not len(instance.means):
+            return
+        sizes = np.abs(instance.means.polynomials.values(np.concatenate(self.clouds))).max(axis=0)
+        tied = all(p.equalities or p.levels or p.table for p in instance.domain.pieces)
+        visible = instance.means.polynomials.degrees > 0
+        if (visible & (sizes < MEAN_MISS) & ~(tied & (sizes < _VANISHING))).any():
+            raise InputError(
+                "A required mean varies too little over this space, beside the size of its terms, "
+                "to be met in floating point. Use variables along and across the thin region."
+            )

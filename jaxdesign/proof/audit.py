@@ -13,7 +13,7 @@ from jaxdesign.geometry import membership
 from jaxdesign.messages import efficiency_text
 from jaxdesign.model.candidates import Candidates, listing_of
 from jaxdesign.model.fitting import product_basis
-from jaxdesign.model.instance import Instance, Source
+from jaxdesign.model.instance import MEAN_MISS, Instance, Source
 from jaxdesign.model.survey import Survey, draw
 from jaxdesign.proof.certificate import rebuild
 from jaxdesign.proof.claim import Claim
@@ -24,8 +24,6 @@ from jaxdesign.proof.listed import ListProof
 _WEIGHT_SUM = 1e-10
 _SAME_NUMBER = 1e-9
 _SAME_MODEL = 1e-7
-# Of the size of the polynomial on the space's box.
-_MEAN_MISS = 1e-7
 # Two integrations may each be off by a few times the estimate of their error.
 _INTEGRATION_SLACK = 5.0
 # A box this many times wider than the space would leave the proof too few digits.
@@ -112,7 +110,7 @@ class _Audit:
         instance = self.fresh.instance
         z = instance.domain.frame.inward(self.design.points)
         miss = instance.means.violation(z, self.design.weights)
-        return miss <= _MEAN_MISS, f"the required means are missed by {abs(miss):.1e}"
+        return miss <= MEAN_MISS, f"the required means are missed by {abs(miss):.1e}"
 
     def uniform(self) -> Finding:
         """If each quadratic form is off by at most some share, so is the I value of any design."""
@@ -139,13 +137,20 @@ class _Audit:
             return False, "the stored basis does not hold the terms of the model"
         points, weights = self._blend()
         miss = abs(_log_value(stored, points, weights) - _log_value(fresh, points, weights))
-        passed = miss <= _SAME_MODEL + _INTEGRATION_SLACK * (fresh.source.integration_error or 0.0)
+        error = _INTEGRATION_SLACK * (fresh.source.integration_error or 0.0)
+        passed = miss <= _SAME_MODEL + error + self._doubt()
         return passed, f"the stored basis and a new one agree on the criterion to {miss:.1e}"
 
     def _rounding(self) -> float:
         """On a thin, oblique part, two fits of the model to its basis share fewer digits."""
         lost = EPSILON * np.linalg.cond(self.stored.regressors.units.fit.matrix)
-        return min(_SAME_NUMBER + float(lost), _SAME_MODEL)
+        return min(_SAME_NUMBER + float(lost), _SAME_MODEL) + self._doubt()
+
+    def _doubt(self) -> float:
+        """What the two fits may differ by, as far as the claimed gap has room for it."""
+        fits = (one.regressors.units.fit for one in (self.stored, self.fresh.instance))
+        gap = np.log(self.design.upper_bound / self.design.value)
+        return float(np.clip(gap, 0.0, sum(fit.doubt for fit in fits)))
 
     def value(self) -> Finding:
         design = self.design
@@ -186,12 +191,13 @@ class _Audit:
         """What the certificate proves from its own nodes, tried at points that it did not pick."""
         instance, c = self.stored, self.certificate
         z = instance.domain.frame.inward(self._blend()[0])
-        b = c.basis(z)
-        heights = ((b @ c.dual) * b).sum(1)
+        b, nudged = c.basis(z), c.basis(z + EPSILON)
+        heights, others = (((one @ c.dual) * one).sum(1) for one in (b, nudged))
         means = instance.means.polynomials.values(z) * c.multipliers
         size = abs(c.level) + np.abs(means).sum(1)
-        # On a thin part the terms of the polynomial can be far larger than their sum.
-        rounding = CAUTION * EPSILON * np.linalg.norm(c.dual) * (b**2).sum(1)
+        # On a thin part the polynomial can be steep, and its terms far larger than their sum.
+        terms = np.linalg.norm(c.dual) * (b**2).sum(1)
+        rounding = CAUTION * (EPSILON * terms + np.abs(others - heights))
         return bool((heights + means.sum(1) <= c.level + _SAME_MODEL * size + rounding).all())
 
 

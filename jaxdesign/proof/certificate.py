@@ -187,6 +187,7 @@ def _log_ratio(instance: Instance, level: float, root: np.ndarray) -> float:
     if level <= 0:
         return -np.inf
     bound = np.log(level) - instance.criterion.log_polar(root @ root.T) + _ROUNDING
+    bound += instance.regressors.units.fit.doubt
     return np.inf if np.isnan(bound) else float(bound)
 
 

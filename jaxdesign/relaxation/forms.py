@@ -51,13 +51,16 @@ def survey_for(
     if chosen := form is None:
         source = source._replace(domain=source.domain.by_switches())
     rng, form = np.random.default_rng(options.seed), form or choose_form(source, options)
-    if form == "list":
-        return Candidates(source, listing_of(source.domain), rng)
     if form == "sparse" and needs_order:
         check_first_order(source)
-    if form == "sparse" and (sparse := _sparse_unless_thin(source, rng, chosen)):
-        return sparse
-    return NodeHierarchy(for_nodes(source), rng, symmetric=chosen)
+    survey: Candidates | NodeHierarchy | SparseHierarchy
+    if form == "list":
+        survey = Candidates(source, listing_of(source.domain), rng)
+    else:
+        sparse = _sparse_unless_thin(source, rng, chosen) if form == "sparse" else None
+        survey = sparse or NodeHierarchy(for_nodes(source), rng, symmetric=chosen)
+    survey.check_means()
+    return survey
 
 
 def _sparse_unless_thin(

@@ -14,6 +14,7 @@ from jaxdesign.proof.certificate import Certificate
 
 _MOST_ROWS = 120  # of a Gram matrix, for which exact arithmetic takes seconds
 _CARELESS = 0.01  # A proof that fails even with so little caution lacks more than room.
+_SAME, _NEAR = 1e-9, 1e-4  # Between these, a bound may be above the claim by its allowances alone.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,12 +22,14 @@ class _FirstCertificate(Certificate):
     claimed: float
 
     def verify(self) -> float:
-        if (bound := super().verify()) < np.inf or self._bound(_CARELESS) == np.inf:
+        bound = super().verify()
+        near = self._bound(_CARELESS) if bound == np.inf else bound
+        if bound <= self.claimed * (1 + _SAME) or not near <= self.claimed * (1 + _NEAR):
             return bound
         from jaxdesign.rigorous.audit import proves
 
         problem = self.statement, self.choice.to_data(), self.parameters
-        return self.claimed if proves(self.claimed, *problem, certificate_data(self)) else np.inf
+        return self.claimed if proves(self.claimed, *problem, certificate_data(self)) else bound
 
 
 def with_second_check(certificate: Certificate, claimed: float) -> Certificate:

@@ -8,6 +8,7 @@ from jaxdesign.algebra.polynomials import lowered
 from jaxdesign.criteria.base import SINGULAR
 from jaxdesign.criteria.power import ESTIMABLE
 from jaxdesign.model.instance import Instance
+from jaxdesign.proof.inequality import EPSILON
 from jaxdesign.runs.blocks import Blocks, whitened
 from jaxdesign.runs.made import Runs
 from jaxdesign.runs.model_rows import model_rows
@@ -56,12 +57,16 @@ def _inference(instance: Instance, runs: Runs) -> Inference:
     units, (centre, half), blocks = instance.regressors.units, instance.domain.frame, runs.blocks
     counts = runs.shares * (runs.total or 1)
     rows, contrasts = model_rows(instance, runs) * np.sqrt(counts)[:, None], units.from_user
-    root = own = _covariance_root(whitened(rows, blocks), contrasts)
+    rank = _rank(whitened(rows, blocks))
+    root = own = _covariance_root(whitened(rows, blocks), contrasts, rank)
+    # Ranks are judged in the basis b. On a thin space the coded terms are nearly dependent.
+    judged = rows
     if (coded := _codable(instance)).any():
         x = np.where(coded, (runs.points - centre) / half, runs.points)
         rows = units.columns.values(x) * np.sqrt(counts)[:, None]
         contrasts = np.diag(1 / np.where(lengths := np.linalg.norm(rows, axis=0), lengths, 1.0))
-        root = _covariance_root(whitened(rows := rows @ contrasts, blocks), contrasts)
+        rows = rows @ contrasts
+        root = _covariance_root(whitened(rows, blocks), contrasts, rank)
     names = instance.statement.space.variables
     coding = {names[i]: (float(centre[i]), float(half[i])) for i in np.flatnonzero(coded)}
     directions = root / np.linalg.norm(root, axis=0)
@@ -70,7 +75,7 @@ def _inference(instance: Instance, runs: Runs) -> Inference:
         unknown = np.full(len(contrasts), np.nan)
         return Inference(unknown, coding, unknown, correlations, None, unknown)
     errors = (np.nan_to_num(np.linalg.norm(each, axis=0), nan=np.inf) for each in (own, root))
-    freedom, between = _freedom(runs, rows, contrasts)
+    freedom, between = _freedom(runs, judged, rows, contrasts)
     tests = np.where(between, freedom.blocks, freedom.pure_error + freedom.lack_of_fit)
     return Inference(next(errors), coding, next(errors), correlations, freedom, tests)
 
@@ -94,22 +99,24 @@ def _codable(instance: Instance) -> np.ndarray:
     return wanted & closed & ~sums.any(axis=0)
 
 
-def _covariance_root(rows: np.ndarray, contrasts: np.ndarray, size: float = 0.0) -> np.ndarray:
+def _covariance_root(rows: np.ndarray, contrasts: np.ndarray, rank: int) -> np.ndarray:
     """C with CᵀC the covariance of the contrasts, and a column of NaN for an inestimable one."""
-    sizes, axes = _spanned(rows, size)
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(rows, mode="r"), full_matrices=False)
+    sizes, axes = np.maximum(sizes[:rank], EPSILON * sizes[0]), axes[:rank]
     missed = np.linalg.norm(contrasts - axes.T @ (inside := axes @ contrasts), axis=0)
     root = np.vstack([inside / sizes[:, None], np.zeros(len(missed))])
     return np.where(missed > ESTIMABLE * np.linalg.norm(contrasts, axis=0), np.nan, root)
 
 
-def _spanned(rows: np.ndarray, size: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """The singular values that are no rounding of `size` or of the largest, and their axes."""
-    _, sizes, axes = np.linalg.svd(np.linalg.qr(rows, mode="r"), full_matrices=False)
-    kept = sizes > SINGULAR * max(size, sizes[0])
-    return sizes[kept], axes[kept]
+def _rank(rows: np.ndarray, size: float = 0.0) -> int:
+    """How many singular values are no rounding of `size` or of the largest."""
+    sizes = np.linalg.svdvals(np.linalg.qr(rows, mode="r"))
+    return int((sizes > SINGULAR * max(size, sizes[0])).sum())
 
 
-def _freedom(runs: Runs, rows: np.ndarray, contrasts: np.ndarray) -> tuple[Freedom, np.ndarray]:
+def _freedom(
+    runs: Runs, judged: np.ndarray, rows: np.ndarray, contrasts: np.ndarray
+) -> tuple[Freedom, np.ndarray]:
     """The degrees of freedom, and which terms can be estimated only between blocks.
 
     With T the indicators of the distinct settings, pure error has N − rank [T Z], lack of fit
@@ -117,18 +124,19 @@ def _freedom(runs: Runs, rows: np.ndarray, contrasts: np.ndarray) -> tuple[Freed
     """
     assert runs.total is not None
     settings = np.unique(runs.points[runs.shares > 0] + 0.0, axis=0, return_inverse=True)[1].ravel()
-    sizes, blocks = _spanned(rows)[0], runs.blocks
+    rank, blocks = _rank(judged), runs.blocks
     with_model, with_settings, between = (
-        len(sizes),
+        rank,
         settings.max() + 1,
         np.zeros(len(contrasts), bool),
     )
     if blocks is not None and blocks.ratio:
-        within, size = blocks._replace(ratio=np.inf).whiten(rows), sizes.max(initial=0.0)
-        with_model = len(blocks.sizes) + len(_spanned(within, size)[0])
+        within = blocks._replace(ratio=np.inf).whiten
+        inner = _rank(within(judged), float(np.linalg.norm(judged, 2)))
+        with_model = len(blocks.sizes) + inner
         with_settings = _joint_rank(settings, blocks)
-        between = np.isnan(_covariance_root(within, contrasts, size)[0])
-    counts = runs.total - with_settings, with_settings - with_model, with_model - len(sizes)
+        between = np.isnan(_covariance_root(within(rows), contrasts, inner)[0])
+    counts = runs.total - with_settings, with_settings - with_model, with_model - rank
     return Freedom(*map(int, counts)), between
 
 

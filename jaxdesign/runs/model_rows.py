@@ -14,6 +14,7 @@ from jaxdesign.model.instance import Instance
 from jaxdesign.runs.made import Runs
 
 _LARGEST_VALUE = 1e100
+_SLIVER = 1e-2
 
 
 def outside(instance: Instance, points: np.ndarray) -> np.ndarray:
@@ -56,4 +57,6 @@ def inestimable(instance: Instance, rows: np.ndarray) -> tuple[str, ...]:
     contrasts = instance.regressors.units.from_user
     missed = np.linalg.norm(blind @ contrasts, axis=0) / np.linalg.norm(contrasts, axis=0)
     texts = zip(instance.regressors.texts, missed, strict=True)
-    return tuple(text for text, share in texts if share > ESTIMABLE)
+    # Some term is lost for sure. On a thin space, it may be missed by only a sliver of its size.
+    least = ESTIMABLE if missed.max() > ESTIMABLE else _SLIVER * missed.max()
+    return tuple(text for text, share in texts if share > least)

@@ -214,3 +214,46 @@ def test_a_strip_beside_many_levels_has_the_optimum_of_the_cube():
     design = jd.Problem(space, 2).solve()
     assert design.status == "optimal"
     assert design.value == pytest.approx(cube.value * 0.01, rel=2e-6)
+
+
+def test_two_tiny_parts_far_apart_keep_the_digits_of_a_quadratic():
+    near, far = ({"x": ends, "y": ends} for ends in [(0, "1e-6"), (1, "1 + 1e-6")])
+    design = jd.Problem(jd.Space(near) | jd.Space(far), 2).solve(tol=1e-5)
+    assert design.value == pytest.approx(phi(spectrum(design), 0), rel=1e-8, abs=0)
+    assert design.status == "optimal"
+    assert not failures(design)
+
+
+@pytest.mark.parametrize(("column", "degree"), [(np.log, 3), (np.sqrt, 4), (np.reciprocal, 4)])
+def test_a_value_that_hangs_on_the_last_bits_of_a_table_is_not_called_optimal(column, degree):
+    x = np.arange(300.0, 351.0)
+    with pytest.warns(jd.UncertifiedWarning):
+        design = jd.Problem(jd.Space.from_table({"x": x, "u": column(x)}), degree).solve()
+    assert design.upper_bound >= phi(spectrum(design), 0)
+
+
+def test_a_design_on_clustered_levels_passes_its_own_audit():
+    design = jd.Problem(jd.Space({"x": jd.Levels(0, 0.001, 0.002, 0.003, 1)}), 4, "A").solve()
+    assert design.value == pytest.approx(phi(spectrum(design), -1), rel=1e-9, abs=0)
+    assert not failures(design)
+
+
+def test_a_mean_across_a_strip_is_met_or_refused():
+    square = jd.Problem(jd.Space({"x": (-1, 1), "y": (0, 1)}), 2, moments={"y^2": (None, 0.2)})
+    design = jd.Problem(strip(1e-2), 2, moments={"(y - x)^2": (None, 2e-5)}).solve()
+    assert design.value == pytest.approx(square.solve().value * 1e-2 ** (4 / 3), rel=2e-6)
+    with pytest.raises(jd.InputError, match="varies too little"):
+        jd.Problem(strip(1e-5), 2, moments={"(y - x)^3": (None, 2e-17)}).solve()
+
+
+def test_a_grid_on_a_strip_has_the_degrees_of_freedom_of_any_other():
+    grid = [(a, a + 1e-3 * b) for a in np.linspace(-1, 1, 5) for b in np.linspace(0, 1, 5)]
+    summary = jd.Problem(strip(1e-3), 3).evaluate(grid).summary()
+    assert "lack of fit 15" in str(summary)
+    assert np.isfinite(summary.power).all()
+
+
+def test_three_levels_of_a_major_part_leave_its_powers_inestimable():
+    space = jd.Space(["x", "y", "z"], [*MIXTURE, "z <= 1e-3"])
+    runs = [(x, 1 - x - z, z) for x in (0, 0.4, 0.8) for z in (0, 0.00025, 0.00075, 0.001)]
+    assert jd.Problem(space, 3).evaluate(runs).inestimable == ("x", "x^2", "x^3")
