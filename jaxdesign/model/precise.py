@@ -84,11 +84,7 @@ class PreciseFit(Fit):
 
 
 def refit(
-    polynomials: list[Terms],
-    domain: Domain,
-    basis: Basis,
-    z: np.ndarray,
-    span: np.ndarray,
+    polynomials: list[Terms], domain: Domain, basis: Basis, z: np.ndarray, span: np.ndarray
 ) -> tuple[np.ndarray, PreciseFit]:
     """The span of the polynomials in the basis, given a rough one; and their fit in it."""
     values = basis(z)
@@ -112,16 +108,16 @@ def refit(
 def _noise(
     fitted: Callable[[np.ndarray], np.ndarray], z: np.ndarray, b: np.ndarray, chosen: np.ndarray
 ) -> float:
-    """The larger of two measures: how far b is from `fitted` at other points, relatively; and how
-    far log det B moves with the rounding of the chosen ones, were each to move it the same way."""
+    """How far b is from `fitted` at other points, or log det B from its value one bit away.
+
+    Each chosen point's share of the latter counts by its size, so that no two cancel.
+    """
     rng = np.random.default_rng(0)
     tried = rng.permutation(len(z))[:_TRIED]
-    lengths = np.linalg.norm(b[tried], axis=1)
-    misses = np.linalg.norm(fitted(z[tried]) - b[tried], axis=1) / np.maximum(
-        lengths, lengths.mean()
-    )
+    lengths, misses = (np.linalg.norm(x, axis=1) for x in (b[tried], fitted(z[tried]) - b[tried]))
     moves = fitted(z[chosen] + rng.choice([-_BIT, _BIT], z[chosen].shape)) - b[chosen]
-    return float(max(misses.max(), np.abs((moves * np.linalg.pinv(b[chosen]).T).sum(axis=1)).sum()))
+    shares = (moves * np.linalg.pinv(b[chosen]).T).sum(axis=1)
+    return float(max((misses / np.maximum(lengths, lengths.mean())).max(), np.abs(shares).sum()))
 
 
 def _fitted(polynomials: list[Terms], domain: Domain, matrix: arb_mat, z: np.ndarray) -> np.ndarray:

@@ -19,15 +19,18 @@ def strip(width):
     return jd.Space(["x", "y"], ["-1 <= x <= 1", f"0 <= y - x <= {width}"])
 
 
+def information(design, points=None):
+    """M, in the working precision of mpmath."""
+    symbols = {s.name: s for f in design.regressors for s in f.free_symbols}
+    arguments = [symbols.get(name, sympy.Dummy()) for name in design.variables]
+    f = sympy.lambdify(arguments, list(design.regressors), "mpmath")
+    rows = mp.matrix([f(*map(mp.mpf, x)) for x in points or design.points.tolist()])
+    return rows.T * mp.diag(design.weights.tolist()) * rows
+
+
 def spectrum(design, points=None):
-    """The eigenvalues of M, from 150 digits."""
     with mp.workdps(150):
-        symbols = {s.name: s for f in design.regressors for s in f.free_symbols}
-        arguments = [symbols.get(name, sympy.Dummy()) for name in design.variables]
-        f = sympy.lambdify(arguments, list(design.regressors), "mpmath")
-        rows = mp.matrix([f(*map(mp.mpf, x)) for x in points or design.points.tolist()])
-        moments = rows.T * mp.diag(design.weights.tolist()) * rows
-        return np.array(mp.eigsy(moments, eigvals_only=True), float)
+        return np.array(mp.eigsy(information(design, points), eigvals_only=True), float)
 
 
 def phi(values, q):
@@ -74,14 +77,24 @@ def test_the_value_on_a_strip_keeps_its_digits(model, q):
 
 
 @pytest.mark.parametrize(
-    "criterion",
-    ["E", jd.criteria.Ds(["x^3", "y^3"]), jd.criteria.C([0] * 9 + [1])],
-    ids=["E", "Ds", "c"],
+    ("criterion", "from_inverse"),
+    [
+        ("E", lambda v: 1 / max(mp.eigsy(v, eigvals_only=True))),
+        (jd.criteria.Ds(["x*y^2", "y^3"]), lambda v: mp.det(v[8:, 8:]) ** -0.5),
+        (jd.criteria.C([1] * 10), lambda v: 1 / mp.fsum(v)),
+        (
+            jd.criteria.L(np.diag([1.0] * 3 + [0.0] * 7)),
+            lambda v: 1 / (v[0, 0] + v[1, 1] + v[2, 2]),
+        ),
+    ],
+    ids=["E", "Ds", "c", "L"],
 )
-def test_other_criteria_on_a_strip_have_their_exact_value(criterion):
-    design = jd.Problem(strip(1e-3), 3, criterion).solve(tol=1e-3)
-    assert design.status == "optimal"
-    assert not failures(design, rigorous=True)
+def test_other_criteria_on_a_strip_have_their_exact_value(criterion, from_inverse):
+    design = jd.Problem(strip(1e-4), 3).solve(tol=1e-3)
+    score = jd.Problem(strip(1e-4), 3, criterion).evaluate(design, time_limit=1)
+    with mp.workdps(150):
+        exact = float(from_inverse(information(design) ** -1))
+    assert score.value == pytest.approx(exact, rel=1e-9, abs=0)
 
 
 def test_a_batch_of_strips_scales_with_their_width():
