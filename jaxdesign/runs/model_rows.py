@@ -14,7 +14,7 @@ from jaxdesign.model.instance import Instance
 from jaxdesign.runs.made import Runs
 
 _LARGEST_VALUE = 1e100
-_SLIVER = 1e-2
+_NEAR_WORST = 1e-2  # of the share by which the worst term is missed
 
 
 def outside(instance: Instance, points: np.ndarray) -> np.ndarray:
@@ -58,5 +58,5 @@ def inestimable(instance: Instance, rows: np.ndarray) -> tuple[str, ...]:
     missed = np.linalg.norm(blind @ contrasts, axis=0) / np.linalg.norm(contrasts, axis=0)
     texts = zip(instance.regressors.texts, missed, strict=True)
     # Some term is lost for sure. On a thin space, it may be missed by only a sliver of its size.
-    least = ESTIMABLE if missed.max() > ESTIMABLE else _SLIVER * missed.max()
+    least = ESTIMABLE if missed.max() > ESTIMABLE else _NEAR_WORST * missed.max()
     return tuple(text for text, share in texts if share > least)
