@@ -214,7 +214,7 @@ class _Audit:
         widths = np.where(widths > 0, widths, np.abs(points[0]))
         for x in points:
             allowed = _NEAR * widths + _LAST_PLACES * np.spacing(np.abs(x))
-            each = (one for part in self.problem.parts for one in witnesses(part, x))
+            each = (one for part in self.problem.parts for one in witnesses(part, x, allowed))
             near = next((one for one in each if (self._distances(x, one) <= allowed).all()), None)
             if near is None:
                 raise NotProved(f"no point of the space was found next to {x.tolist()}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,11 +76,17 @@ class System:
         return box if all(abs(u) < radius for u in image.entries()) else None
 
 
-def witnesses(part: ExactPart, x: np.ndarray) -> Iterator[Witness]:
-    """Points of the part, which are near x if x is nearly in it."""
+def witnesses(part: ExactPart, x: np.ndarray, room: np.ndarray | float = inf) -> Iterator[Witness]:
+    """Points of the part, which are near x if x is nearly in it.
+
+    An axis may leave next to no `room` to move, as where a whole support lies on one face.
+    The last attempt moves only the others.
+    """
     coordinates = part.coordinates
+    half = np.array([*map(float, coordinates.half)])
+    flat = np.flatnonzero(room < _SNAP * half).tolist()
     if part.table is not None:
-        distances = np.abs((part.table - x) / np.array([*map(float, coordinates.half)])).max(axis=1)
+        distances = np.abs((part.table - x) / half).max(axis=1)
         settings = list(part.rows([int(distances.argmin())]))
     else:
         nearest = {axis: part.nearest(axis, x[axis]) for axis in part.levels}
@@ -91,8 +98,10 @@ def witnesses(part: ExactPart, x: np.ndarray) -> Iterator[Witness]:
         simple = (coordinates.inward(axis, rational(one)) for axis, one in enumerate(fractions))
         snapped = {i: one for i, one in enumerate(simple) if abs(float(one - z[i])) <= _SNAP}
         # The point as it stands; a cusp or a crossing at round numbers; a regular point.
-        for held in (dict(enumerate(z)) | fixed, snapped | fixed, fixed):
-            if (found := _inside(piece, z, held)) is not None:
+        attempts = [dict(enumerate(z)), snapped, {}]
+        attempts += [{axis: z[axis] for axis in flat}] if flat else []
+        for held in attempts:
+            if (found := _inside(piece, z, held | fixed)) is not None:
                 yield Witness(found, piece.labels)
 
 

@@ -198,3 +198,15 @@ def test_an_uncertified_design_is_not_proved_optimal(tmp_path, capsys):
     path = changed("moon", {"design.status": "uncertified"}, tmp_path)
     assert main(["verify", str(path), "--rigorous", "--json"]) == 1
     assert json.loads(capsys.readouterr().out)["verified"]
+
+
+@pytest.mark.parametrize(("last", "is_inside"), [(0.0, True), (6e-14, True), (-1e-6, False)])
+def test_a_support_that_is_flat_along_an_axis_is_placed_on_its_face(last, is_inside):
+    """As for a singular optimum. No row sums to 1 exactly, and no fraction is near one."""
+    parts = [f"{name} >= 0" for name in "wxyz"]
+    space = jd.Space(list("wxyz"), [*parts, "w + x + y + z == 1"])
+    design = jd.Problem(space, list("wxyz")).solve()
+    shares = np.pi / np.array([7, 11, 13, 17])
+    points = np.c_[shares, 1 - shares - last, np.zeros(4), np.full(4, last)]
+    on_face = replace(design, points=points, weights=np.full(4, 0.25))
+    assert ("points" not in failures(on_face)) == is_inside
