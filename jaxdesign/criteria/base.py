@@ -99,7 +99,7 @@ class Criterion(ABC):
         return None if root is None else self.local(root)
 
     def is_fragile(self, rows: np.ndarray) -> bool:
-        """Whether the value depends on where a nearly singular design counts as singular."""
+        """Whether the value hangs on what counts as singular, or as estimable."""
         return False
 
     def log_value(self, rows: np.ndarray) -> float:

@@ -94,20 +94,38 @@ class Power(Criterion):
         return self._log_information(rows, SINGULAR)
 
     def is_fragile(self, rows: np.ndarray) -> bool:
+        """What the span misses of a column of F would, in another basis, lie partly on its axes.
+
+        With the coordinates cₖ and a miss m, the variance Σ (cₖ/σₖ)² is then known only up to
+        Σ ((|cₖ| + m)/σₖ)². A miss that passes as rounding can be large beside the least σ.
+        """
         if self.sign > 0 or self.needs_every_term:
             return False
-        return self._log_information(rows, _ROUNDING) < self.log_value(rows) - _SAME_VALUE
+        if (value := self.log_value(rows)) == -np.inf:
+            return False
+        inside, sizes, missed = self._on_span(rows, SINGULAR)
+        variance, most = ((((np.abs(inside) + m) / sizes) ** 2).sum(axis=0) for m in (0.0, missed))
+        if (most > (1 + _SAME_VALUE) * variance).any():
+            return True
+        return self._log_information(rows, _ROUNDING) < value - _SAME_VALUE
 
     def _log_information(self, rows: np.ndarray, singular: float) -> float:
+        inside, sizes, missed = self._on_span(rows, singular)
+        too_few = len(sizes) < min(self.factor.shape)
+        if too_few or (missed > ESTIMABLE * np.linalg.norm(self.factor, axis=0)).any():
+            return -np.inf
+        return self.log_scale - _log_mean_square(inside / sizes, -self.q)
+
+    def _on_span(
+        self, rows: np.ndarray, singular: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """F on the k axes of the rows (k, r), their σ (k, 1), and the columns' distances (r,)."""
         _, sizes, axes = np.linalg.svd(rows, full_matrices=False)
         axes = axes[sizes > singular * sizes[0]]
-        inside = axes @ self.factor
+        inside, missed = axes @ self.factor, np.zeros(self.factor.shape[1])
         if len(axes) < len(self.factor):
             missed = np.linalg.norm(self.factor - axes.T @ inside, axis=0)
-            full = self.factor.shape[1] > len(axes)
-            if full or (missed > ESTIMABLE * np.linalg.norm(self.factor, axis=0)).any():
-                return -np.inf
-        return self.log_scale - _log_mean_square(inside / sizes[: len(axes), None], -self.q)
+        return inside, sizes[: len(axes), None], missed
 
     def log_polar(self, dual: np.ndarray) -> float:
         """r · φ_s of Fᵀ N F or of (Fᵀ N⁻¹ F)⁻¹, for the conjugate exponent s = q / (q − 1)."""

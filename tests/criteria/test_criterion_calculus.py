@@ -53,3 +53,16 @@ def test_the_bound_is_tight_at_the_gradient(name):
     criterion, rows = SMOOTH[name], root(random_matrix(np.random.default_rng(3)))
     gradient = criterion.expand(rows, 0.0).root
     assert -criterion.log_polar(gradient @ gradient.T) == pytest.approx(criterion.log_value(rows))
+
+
+@pytest.mark.parametrize(
+    ("weak", "miss", "fragile"), [(1e-7, 1e-10, True), (1e-7, 0.0, False), (1e-2, 1e-10, False)]
+)
+def test_a_value_that_hangs_on_the_basis_is_fragile(weak, miss, fragile):
+    """Adding the third term to the second is the same model, with the variance 1 + (miss/weak)²."""
+    rows, c = np.array([[1.0, 0, 0], [0, weak, 0]]), np.array([[1.0], [0], [miss]])
+    shear = np.array([[1.0, 0, 0], [0, 1, 0], [0, 1, 1]])
+    plain, sheared = Power(-1.0, c, 0.0), Power(-1.0, shear.T @ c, 0.0)
+    change = plain.log_value(rows) - sheared.log_value(rows @ shear)
+    assert change == pytest.approx((miss / weak) ** 2, abs=1e-11)
+    assert plain.is_fragile(rows) == fragile
