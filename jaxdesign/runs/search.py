@@ -203,14 +203,22 @@ class Search:
         ends = chains.best[np.argsort(-chains.value, kind="stable")[:most], : self._n_runs]
         sheets = [self._landed(z) for z in ends]
         fresh = [found for found in ranked(list(map(self._scored, sheets))) if self._is_new(found)]
-        self._keep(fresh)
-        for found in fresh[: most if small else 1 if stack is None else _FINISHED]:
+        drafts = most if small else 1 if stack is None else _FINISHED
+        for found in fresh[:drafts]:
+            self._keep([found])
             self._finish(found, _BRIEF_FINISH, exact=False)
+        self._keep(fresh[drafts:])
 
     def _finish(self, found: Found, seconds: float, *, exact: bool) -> None:
-        """Only this can meet a fixed mean, so it goes on after the time is up if it must."""
+        """Only this can meet a fixed mean, so it goes on after the time is up if it must.
+
+        The result replaces its draft. Else drafts of one sheet would crowd out all the others.
+        """
         if not self._must_stop or not self._best[0].is_usable:
-            self._keep([self._scored(self._finished(found.runs, seconds, exact))])
+            finished = self._scored(self._finished(found.runs, seconds, exact))
+            if finished.log_value > found.log_value:
+                self._best = [kept for kept in self._best if kept.runs is not found.runs]
+            self._keep([finished])
 
     def _finished(self, runs: Support, seconds: float, exact: bool) -> Support:
         criterion = self._criterion
