@@ -39,6 +39,8 @@ _WORTH_DESCENT, _MOST_DESCENTS = 1e-4, 4
 _KEPT = 8
 # An approximate design with at most this many points for each term is a list worth searching.
 _FEW_POINTS = 4
+# One round in so many searches that list alone. The wait doubles when that gains nothing.
+_JUMP_EVERY = 2
 # With a time limit, each round is this much longer than the last, and takes at most this share of
 # the time that is left.
 _GROWTH, _TIME_SHARE = 1.3, 0.7
@@ -116,7 +118,7 @@ class Search:
         jumping = bool(few) and self._proposals.limits.stack is not None and self._rules.is_empty
         ends, top = np.zeros(0), chains.value.max()
         sweeps, timed = effort.sweeps, budget.deadline < np.inf
-        wanted = float(sweeps)
+        wanted, next_jump, wait = float(sweeps), 0 if jumping else -1, _JUMP_EVERY
         for index in count() if timed else range(ROUNDS):
             if self._must_stop:
                 return
@@ -130,12 +132,13 @@ class Search:
             starts = self._stacked([fresh if hot else old for fresh, old, hot in pairs])
             first = max(far, near) * np.where(melted, _MELTED, _WARM)
             cooling = (_FROZEN * near / first) ** (1 / sweeps)
-            chains = self._advance(
-                Chain.at(starts, first, cooling, self._rules, rng),
-                sweeps,
-                jumping and index % 2 == 0,
-            )
-            self._collect(chains := self._quenched(chains.best))
+            before = self._best[0].log_value
+            heated = Chain.at(starts, first, cooling, self._rules, rng)
+            chains = self._quenched(self._advance(heated, sweeps, index == next_jump).best)
+            self._collect(chains)
+            if index == next_jump:
+                wait = _JUMP_EVERY if self._best[0].log_value > before + _AGREEMENT else 2 * wait
+                next_jump += wait
             ends, top = np.r_[ends, chains.value[melted]], max(top, chains.value.max())
             if not timed and np.count_nonzero(ends >= top - _AGREEMENT) >= _AGREEING:
                 return
