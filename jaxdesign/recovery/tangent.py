@@ -60,6 +60,8 @@ def settle(region: Region, z: np.ndarray) -> np.ndarray:
     """Put points that have nearly reached a singular point of a constraint exactly on it.
 
     Newton's method on g = 0 crawls there, and rounding stops it early; on ∇g = 0 it does not.
+    A step that gets no nearer is not taken. At a cusp it would move a settled point by 1e-8, and
+    that noise in the value would hide the last gains of a polish.
     """
     constraints, local = region.constraints, region.frame.inward(z)
     if constraints.degrees.max(initial=0) <= 1:
@@ -70,10 +72,10 @@ def settle(region: Region, z: np.ndarray) -> np.ndarray:
         point = local[row]
         for _ in range(_SETTLING_STEPS):
             slope, hessian = constraints.gradients(point)[j], constraints.hessians(point)[j]
-            step = np.linalg.lstsq(hessian, slope, rcond=_RIDGE)[0]
-            point = point - step
-            if not np.abs(constraints.gradients(point)[j]).max() < 0.9 * np.abs(slope).max():
+            nearer = point - np.linalg.lstsq(hessian, slope, rcond=_RIDGE)[0]
+            if not np.abs(constraints.gradients(nearer)[j]).max() < 0.9 * np.abs(slope).max():
                 break
+            point = nearer
         settled = region.frame.outward(point)[None]
         near = np.abs(point - local[row]).max() <= np.sqrt(_NEAR_SINGULAR)
         if near and region.violation(settled)[0] <= region.resolution:

@@ -110,6 +110,18 @@ def test_awkward_regions_are_certified_and_meet_the_equivalence_theorem(constrai
     design = jd.optimal_design(space, ["1", "x", "y", "x*y", "y^2"])
     assert design.status == "optimal"
     assert space.contains(design.points).all()
+    np.testing.assert_allclose(variances_without_x_squared(design), 5, rtol=1e-6)
+
+
+def test_a_point_at_a_cusp_does_not_stop_the_polish_of_the_weights():
+    problem = jd.Problem(
+        jd.Space(["x", "y"], ["y^2 <= x^3*(1 - x)"]), ["1", "x", "y", "x*y", "y^2"]
+    )
+    for seed in range(24):
+        design = problem.solve(seed=seed)
+        np.testing.assert_allclose(variances_without_x_squared(design), 5, rtol=1e-7)
+
+
+def variances_without_x_squared(design):
     rows = quadratic(design.points)[:, [0, 1, 2, 4, 5]] * np.sqrt(design.weights)[:, None]
-    leverages = (np.linalg.qr(rows)[0] ** 2).sum(axis=1)
-    np.testing.assert_allclose(leverages / design.weights, 5, rtol=1e-6)
+    return (np.linalg.qr(rows)[0] ** 2).sum(axis=1) / design.weights
