@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 
@@ -29,6 +30,20 @@ def repeat(step: Callable[[T, Any], T], count: Any, most: int, carry: T, xp: Any
         return traced
     for _ in range(count):
         carry = step(carry, np.False_)
+    return carry
+
+
+def fold(step: Callable[[T, S], T], carry: T, stacked: S, xp: Any) -> T:
+    """A step for each slice of a pytree along its first axis.
+
+    If they were unrolled, XLA would keep the temporaries of all the steps at once.
+    """
+    if xp is not np:
+        traced: T = jax.lax.scan(lambda own, one: (step(own, one), None), carry, stacked)[0]
+        return traced
+    leaves, structure = jax.tree.flatten(stacked)
+    for one in zip(*leaves, strict=True):
+        carry = step(carry, jax.tree.unflatten(structure, one))
     return carry
 
 

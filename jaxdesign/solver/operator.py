@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import scipy.linalg as sl
 
+from jaxdesign.solver.control import fold
 from jaxdesign.solver.costs import eigh_seconds, stream_seconds
 from jaxdesign.solver.placement import is_large, placed
 
@@ -187,18 +188,23 @@ def normal_matrix(blocks: tuple[Blocks, ...], model: Outer | Split, rows: Any, x
         if stack.indices is not None and stack.indices.shape[1] == 1:  # These touch the diagonal.
             terms = (stack.multipliers * (stack.vectors**2).sum(axis=2)) ** 2
             total += xp.diag(scatter(stack.indices, terms, len(total)))
-            continue
-        for j, (vectors, g) in enumerate(zip(stack.vectors, stack.multipliers, strict=True)):
-            term = vectors @ vectors.T
-            term *= term
-            term *= g[:, None]
-            term *= g
-            if stack.indices is None:
-                total += term
-            elif xp is np:
-                total[np.ix_(stack.indices[j], stack.indices[j])] += term
-            else:
-                total = total.at[xp.ix_(stack.indices[j], stack.indices[j])].add(term)
+        else:
+            total = fold(_with_block, total, stack, xp)
+    return total
+
+
+def _with_block(total: Any, block: Blocks) -> Any:
+    """The sum with the term of one block of a stack. NumPy's is changed in place."""
+    term = block.vectors @ block.vectors.T
+    term *= term
+    term *= block.multipliers[:, None]
+    term *= block.multipliers
+    if block.indices is None:
+        total += term
+    elif isinstance(total, np.ndarray):
+        total[block.indices[:, None], block.indices] += term
+    else:
+        total = total.at[block.indices[:, None], block.indices].add(term)
     return total
 
 

@@ -11,7 +11,7 @@ import jaxdesign as jd
 from jaxdesign.algebra.basis import Basis
 from jaxdesign.relaxation import kernel
 from jaxdesign.solver import placement
-from jaxdesign.solver.operator import Blocks, Outer, dense_operator
+from jaxdesign.solver.operator import Blocks, Outer, dense_operator, normal_matrix
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -71,3 +71,19 @@ def test_a_singular_normal_matrix_is_refused_as_on_the_host():
     v = np.array([[1.0], [0.0]])
     with pytest.raises(np.linalg.LinAlgError):
         dense_operator((Blocks(v[None], np.ones((1, 2)), None),), Outer(v), np.zeros((0, 2)))
+
+
+@pytest.mark.parametrize("indexed", [False, True])
+def test_the_program_of_a_normal_matrix_does_not_grow_with_its_blocks(indexed):
+    rng, lengths = np.random.default_rng(0), set()
+    rest = Outer(np.zeros((6, 1))), np.zeros((0, 6))
+    traced = partial(normal_matrix, xp=jnp)
+    for count in (2, 30):
+        nodes = rng.random((count, 6)).argsort(axis=1)[:, :4] if indexed else None
+        shape = count, 4 if indexed else 6
+        stack = Blocks(rng.normal(size=(*shape, 3)), rng.normal(size=shape), nodes)
+        columns = np.array([stack.matrices(w).ravel() for w in np.eye(6)])
+        for function in (normal_matrix, jax.jit(traced)):
+            np.testing.assert_allclose(function((stack,), *rest), columns @ columns.T, atol=1e-10)
+        lengths.add(len(jax.make_jaxpr(traced)((stack,), *rest).eqns))
+    assert len(lengths) == 1
