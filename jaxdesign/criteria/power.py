@@ -91,7 +91,7 @@ class Power(Criterion):
         """Unlike `local`, it takes a singular M, and keeps the digits of the least eigenvalues."""
         if self.sign > 0:
             return self.log_scale + _log_mean_square(rows @ self.factor, self.q)
-        return self._log_information(rows, SINGULAR)
+        return self._log_information(*self._on_span(rows, SINGULAR))
 
     def is_fragile(self, rows: np.ndarray) -> bool:
         """What the span misses of a column of F would, in another basis, lie partly on its axes.
@@ -101,16 +101,15 @@ class Power(Criterion):
         """
         if self.sign > 0 or self.needs_every_term:
             return False
-        if (value := self.log_value(rows)) == -np.inf:
-            return False
         inside, sizes, missed = self._on_span(rows, SINGULAR)
+        if (value := self._log_information(inside, sizes, missed)) == -np.inf:
+            return False
         variance, most = ((((np.abs(inside) + m) / sizes) ** 2).sum(axis=0) for m in (0.0, missed))
         if (most > (1 + _SAME_VALUE) * variance).any():
             return True
-        return self._log_information(rows, _ROUNDING) < value - _SAME_VALUE
+        return self._log_information(*self._on_span(rows, _ROUNDING)) < value - _SAME_VALUE
 
-    def _log_information(self, rows: np.ndarray, singular: float) -> float:
-        inside, sizes, missed = self._on_span(rows, singular)
+    def _log_information(self, inside: np.ndarray, sizes: np.ndarray, missed: np.ndarray) -> float:
         too_few = len(sizes) < min(self.factor.shape)
         if too_few or (missed > ESTIMABLE * np.linalg.norm(self.factor, axis=0)).any():
             return -np.inf
