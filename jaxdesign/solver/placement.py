@@ -13,9 +13,9 @@ import numpy as np
 
 from jaxdesign.runtime import QUICK_COMPILATION, default_device, is_accelerator
 
-# Multiplications in one block's kernel, as for 900 nodes and 250 rows. With fewer, an order takes
+# Multiplications in one block's kernel, as for 700 nodes and 200 rows. With fewer, an order takes
 # less time on the host than its programs take to compile.
-_LARGE = 2e8
+_LARGE = 1e8
 # On the CPU these programs spend their time in library kernels. Left unoptimised, they compile in a
 # quarter of the time, and run a seventh slower.
 _ON_CPU = QUICK_COMPILATION | {"xla_backend_optimization_level": 0}
